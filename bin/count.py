@@ -1,0 +1,11 @@
+#!/usr/bin/env python3
+"""`countem count`, from a checkout."""
+
+import sys
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from countem_tf.cli.main import main
+
+sys.exit(main(["count", *sys.argv[1:]]))

@@ -1,0 +1,1 @@
+"""Train a music transcriber for your own instrument from note counts."""

@@ -1,0 +1,1 @@
+"""Flags, thin commands, and errors as messages."""

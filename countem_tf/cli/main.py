@@ -1,0 +1,97 @@
+"""`countem COMMAND`: parses a command's flags, runs it, and turns mistakes into one line.
+
+A command is a module here with a docstring for `--help`, `define_flags(flag_values)` and
+`run(flag_values, arguments)`, which returns an exit status. It imports TensorFlow only inside `run`.
+"""
+
+import difflib
+import importlib
+import logging
+import os
+import sys
+from collections.abc import Sequence
+
+from absl import flags
+
+from countem_tf.cli.flagfiles import expand_flagfiles
+from countem_tf.errors import InputError
+
+COMMANDS = {
+    "train": "adapt a model to recordings and their scores or counts",
+    "transcribe": "turn recordings into MIDI files",
+    "evaluate": "score a model, or finished transcriptions, against references",
+    "label": "align scores to their recordings, with no training",
+    "count": "print how often a score plays each pitch",
+    "export": "write a model as a SavedModel",
+    "pretrain": "train a model on rendered audio",
+    "import_torch": "convert a published PyTorch checkpoint",
+    "demo": "run the whole job on generated recordings",
+}
+_HELP = ("-h", "--help", "-help", "--helpfull", "--helpshort")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Runs `COMMAND ARGUMENT...` and returns the exit status."""
+    words = list(sys.argv[1:] if argv is None else argv)
+    if not words or words[0] in _HELP:
+        rows = "".join(f"\n  {name:14}{summary}" for name, summary in COMMANDS.items())
+        print(f"usage: countem COMMAND [--help] ...\n{rows}")
+        return 0 if words else 2
+    _log_to_terminal()
+    try:
+        return _run_command(words[0], words[1:])
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # Keeps the flush at exit from failing again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def parse_flags(name: str, words: Sequence[str]) -> tuple[flags.FlagValues, list[str]]:
+    """A command's flag values and its other arguments."""
+    flag_values = _define_flags(name)
+    try:
+        return flag_values, flag_values([name, *expand_flagfiles(words)])[1:]
+    except flags.UnrecognizedFlagError as error:
+        close = difflib.get_close_matches(error.flagname, list(flag_values), n=1)
+        remedy = f"Did you mean --{close[0]}?" if close else "See --help."
+        raise InputError(f"{name} has no flag --{error.flagname}. {remedy}") from error
+    except flags.Error as error:
+        raise InputError(f"{' '.join(str(error).split()).rstrip('.')}. See --help.") from error
+
+
+def _define_flags(name: str) -> flags.FlagValues:
+    flag_values = flags.FlagValues()
+    importlib.import_module(f"countem_tf.cli.{name}").define_flags(flag_values)
+    return flag_values
+
+
+def _run_command(name: str, words: list[str]) -> int:
+    if name not in COMMANDS:
+        raise InputError(f"there is no command {name!r}. Choose from {', '.join(COMMANDS)}.")
+    command = importlib.import_module(f"countem_tf.cli.{name}")
+    if any(word in _HELP for word in words):
+        print(command.__doc__, _define_flags(name).get_help(), sep="\n")
+        return 0
+    return command.run(*parse_flags(name, words))
+
+
+class _TerminalHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        from tqdm import tqdm
+
+        prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
+        tqdm.write(prefix + record.getMessage(), file=sys.stderr)
+
+
+def _log_to_terminal() -> None:
+    logger = logging.getLogger("countem_tf")
+    logger.handlers = [_TerminalHandler()]
+    logger.setLevel(logging.INFO)
+    # absl gives the root logger a handler, which would print each line again.
+    logger.propagate = False

@@ -1,0 +1,1 @@
+"""One small loader a corpus."""

@@ -1,0 +1,1 @@
+"""Note metrics and their tables."""

@@ -1,0 +1,1 @@
+"""Chunked prediction, note decoding and export."""

@@ -1,0 +1,1 @@
+"""From counts or a score, and a model's activations, to onset labels."""

@@ -1,0 +1,31 @@
+"""How loud a recording is, so that models can hear every recording at one level."""
+
+import numpy as np
+
+BLOCK_SAMPLES = 4096
+SILENCE_RMS = 1e-7
+
+
+def block_levels(audio: np.ndarray) -> np.ndarray:
+    """`[blocks]`: the RMS about its own mean of each block of `[samples]`, the last zero-padded."""
+    whole = len(audio) - len(audio) % BLOCK_SAMPLES
+    last = np.pad(audio[whole:], (0, BLOCK_SAMPLES - (len(audio) - whole)))
+    step = 256 * BLOCK_SAMPLES  # np.std copies its input
+    pieces = [audio[start : min(start + step, whole)] for start in range(0, whole, step)]
+    return np.concatenate([p.reshape(-1, BLOCK_SAMPLES).std(axis=1) for p in [*pieces, last]])
+
+
+def blocks_to_level(levels: np.ndarray) -> float:
+    """The blocks' mean RMS, each weighted by itself, so that pauses do not lower it."""
+    levels = levels.astype(np.float64)
+    return float(np.sum(levels**2) / max(np.sum(levels), SILENCE_RMS))
+
+
+def level_rms(audio: np.ndarray) -> float:
+    """The level of `[samples]`."""
+    return blocks_to_level(block_levels(audio))
+
+
+def level_gain(rms: float, target_rms: float | None) -> float:
+    """The factor that brings a recording to a model's level; 1 for a model that has none."""
+    return 1.0 if target_rms is None else target_rms / max(rms, SILENCE_RMS)

@@ -1,0 +1,1 @@
+"""Front ends and the architectures, behind one contract."""

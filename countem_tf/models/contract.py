@@ -1,0 +1,86 @@
+"""What every architecture offers, so that nothing above `models/` asks which one it has."""
+
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+FORMAT_VERSION = 1
+NOTE_HEADS = ("onset", "sustain", "velocity")
+
+
+class Transcriber(keras.Model):
+    """Audio in, one `[batch, frames, 88]` tensor a head out, on the grid of `timing`.
+
+    Heads are logits, except `velocity`, which is the MIDI velocity over 127. Beside `NOTE_HEADS` a
+    model may have `offset` and `activation` (a first estimate of `sustain`), used in training.
+    """
+
+    hop_samples: int
+    #: Frames on each side of a chunk that its prediction needs.
+    context_frames: int
+    #: Frames predicted at a time, context aside.
+    chunk_frames: int
+    #: The paper's w.
+    positive_weight: float
+    #: The level (see `level`) that a recording is brought to first; `None` leaves it as it is.
+    target_rms: float | None = None
+    #: Whether XLA makes `heads` train faster.
+    trains_with_xla: bool = False
+    #: Every head; pre-training trains them all.
+    all_heads: tuple[str, ...] = NOTE_HEADS
+    #: What EM computes and trains: onsets, and any head that shares their weights.
+    em_heads: tuple[str, ...] = ("onset",)
+
+    def __init__(
+        self,
+        *,
+        onset_threshold: float = 0.5,
+        sustain_threshold: float = 0.5,
+        format_version: int = FORMAT_VERSION,
+        **kwargs: Any,
+    ) -> None:
+        super().__init__(**kwargs)
+        self.onset_threshold = onset_threshold
+        self.sustain_threshold = sustain_threshold
+        self.format_version = format_version
+
+    def features(self, audio: tf.Tensor) -> tf.Tensor:
+        """Float32 `[batch, samples]` to `[batch, frames, ...]`. Nothing here is trained."""
+        raise NotImplementedError
+
+    def heads(
+        self, features: tf.Tensor, names: tuple[str, ...], training: bool = False
+    ) -> dict[str, tf.Tensor]:
+        """The named heads in float32, computing only what they need."""
+        raise NotImplementedError
+
+    def onset_target(self, distance_frames: tf.Tensor) -> tf.Tensor:
+        """The training target of a frame that lies this far (>= 0) from the nearest onset."""
+        raise NotImplementedError
+
+    def peak_shift_frames(self, before: tf.Tensor, peak: tf.Tensor, after: tf.Tensor) -> tf.Tensor:
+        """How far past a peak's frame its onset lies, from three neighbouring probabilities."""
+        raise NotImplementedError
+
+    @property
+    def onset_mass(self) -> float:
+        """What one onset adds to the sum of a perfect posteriorgram over time."""
+        distance_frames = tf.abs(tf.range(-32.0, 32.0) + 0.25)
+        return float(tf.reduce_sum(self.onset_target(distance_frames)))
+
+    def call(self, audio: tf.Tensor, training: bool = False) -> dict[str, tf.Tensor]:
+        return self.heads(self.features(audio), self.all_heads, training)
+
+    def build(self, input_shape: Any = None) -> None:
+        """Makes the weights; their shapes do not depend on the input's."""
+        with tf.init_scope():
+            self.call(tf.zeros([1, 8192]))
+
+    def get_config(self) -> dict[str, Any]:
+        return {
+            "name": self.name,
+            "onset_threshold": self.onset_threshold,
+            "sustain_threshold": self.sustain_threshold,
+            "format_version": self.format_version,
+        }

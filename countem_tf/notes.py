@@ -1,0 +1,82 @@
+"""The note type, the keyboard, and pitch names."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+LOWEST_PITCH = 21
+HIGHEST_PITCH = 108
+NUM_KEYS = HIGHEST_PITCH - LOWEST_PITCH + 1
+DEFAULT_VELOCITY = 80
+
+_PITCH_CLASSES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+
+
+def pitch_to_name(pitch: int) -> str:
+    """60 is `C4`."""
+    return f"{_PITCH_CLASSES[pitch % 12]}{pitch // 12 - 1}"
+
+
+def pitch_to_hz(pitch: Any) -> Any:
+    """The frequency of a MIDI pitch, which may be fractional, at A4 = 440 Hz."""
+    return 440.0 * 2.0 ** ((pitch - 69) / 12)
+
+
+@dataclass(frozen=True, eq=False)
+class Notes:
+    """Notes as parallel arrays, each `[n]`, sorted by onset and then pitch. Build with `of`."""
+
+    onset_s: np.ndarray
+    offset_s: np.ndarray
+    pitch: np.ndarray
+    velocity: np.ndarray
+
+    @classmethod
+    def of(
+        cls,
+        onset_s: ArrayLike = (),
+        offset_s: ArrayLike = (),
+        pitch: ArrayLike = (),
+        velocity: ArrayLike = DEFAULT_VELOCITY,
+    ) -> "Notes":
+        """Sorts the columns and fixes their types. One velocity may stand for all."""
+        onsets = np.asarray(onset_s, np.float64)
+        pitches = np.rint(pitch).astype(np.int32)
+        velocities = np.broadcast_to(np.rint(velocity).astype(np.int32), onsets.shape)
+        order = np.lexsort((pitches, onsets))
+        offsets = np.asarray(offset_s, np.float64)
+        return cls(onsets[order], offsets[order], pitches[order], velocities[order])
+
+    @classmethod
+    def from_rows(cls, rows: ArrayLike) -> "Notes":
+        """From `[n, 4]`: onset s, offset s, MIDI pitch, velocity."""
+        return cls.of(*np.asarray(rows, np.float64).reshape(-1, 4).T)
+
+    @classmethod
+    def merged(cls, parts: Iterable["Notes"]) -> "Notes":
+        """All the notes of several parts."""
+        return cls.from_rows(np.concatenate([np.zeros((0, 4)), *(p.rows() for p in parts)]))
+
+    def rows(self) -> np.ndarray:
+        """`[n, 4]`: onset s, offset s, MIDI pitch, velocity."""
+        return np.stack([self.onset_s, self.offset_s, self.pitch, self.velocity], axis=1)
+
+    def __len__(self) -> int:
+        return len(self.pitch)
+
+    def select(self, which: np.ndarray | slice) -> "Notes":
+        """The notes that a mask `[n]`, rising indices or a slice picks."""
+        return Notes(
+            self.onset_s[which], self.offset_s[which], self.pitch[which], self.velocity[which]
+        )
+
+    def on_keyboard(self) -> "Notes":
+        """Without the notes outside the 88 keys."""
+        return self.select((self.pitch >= LOWEST_PITCH) & (self.pitch <= HIGHEST_PITCH))
+
+    def histogram(self) -> np.ndarray:
+        """`[88]`: how often each key is played."""
+        return np.bincount(self.on_keyboard().pitch - LOWEST_PITCH, minlength=NUM_KEYS)

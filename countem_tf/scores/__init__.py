@@ -1,0 +1,1 @@
+"""Scores, note tables and counts, in and out."""

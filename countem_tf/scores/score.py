@@ -1,0 +1,47 @@
+"""What a score file says about a recording."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from countem_tf.notes import Notes
+
+
+@dataclass(frozen=True, eq=False)
+class Unfolding:
+    """Another way through a score's repeats, such as `skips the repeat of bars 9-24`."""
+
+    description: str
+    notes: Notes
+
+
+@dataclass(frozen=True, eq=False)
+class Score:
+    """Notes on the 88 keys at sounding pitch, in the score's own time, unisons merged.
+
+    `notes` takes every repeat as written; `unfoldings` are the ways in which a player might not.
+    """
+
+    notes: Notes
+    unfoldings: tuple[Unfolding, ...] = ()
+
+    def histogram(self) -> np.ndarray:
+        """`[88]`: how often each key is played."""
+        return self.notes.histogram()
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """How often each key is played in each window of a recording.
+
+    Windows are `[start, end)` in the recording's time, rising and not overlapping; they may leave
+    gaps, about which nothing is known. The whole track is one window from 0 to infinity.
+    """
+
+    start_s: np.ndarray  # [windows]
+    end_s: np.ndarray  # [windows]
+    counts: np.ndarray  # [windows, 88]
+
+    def histogram(self) -> np.ndarray:
+        """`[88]`: how often each key is played."""
+        return self.counts.sum(axis=0)

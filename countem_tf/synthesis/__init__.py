@@ -1,0 +1,1 @@
+"""Composing and rendering labelled audio."""

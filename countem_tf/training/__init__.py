@@ -1,0 +1,1 @@
+"""The EM driver, the distributed step, the input pipeline, checkpoints and summaries."""

@@ -1,0 +1,39 @@
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+setup(
+    name="countem-tf",
+    version="0.1.0",
+    description="Train a music transcriber for your own instrument from note counts (CountEM).",
+    long_description=Path(__file__).with_name("README.md").read_text(encoding="utf-8"),
+    long_description_content_type="text/markdown",
+    python_requires=">=3.11",
+    packages=[*find_packages(include=["countem_tf*"]), "countem_tf.configs"],
+    package_dir={"countem_tf.configs": "configs"},
+    package_data={
+        "countem_tf": ["py.typed"],
+        "countem_tf.models": ["bundled.keras"],
+        "countem_tf.configs": ["*.flags", "*/*.flags"],
+    },
+    install_requires=[
+        "absl-py>=2.0",
+        "keras>=3.10",
+        "matplotlib>=3.8",
+        "mir_eval>=0.8",
+        "numpy>=1.26",
+        "pretty_midi>=0.2.11",
+        "scipy>=1.11",
+        "soundfile>=0.13",
+        "soxr>=0.5",
+        "tensorboard>=2.16",
+        "tensorflow>=2.16",
+        "tqdm>=4.66",
+    ],
+    extras_require={
+        # tensorflow-io's last release loads with no later TensorFlow.
+        "tfio": ["tensorflow==2.16.*", "tensorflow-io==0.37.1"],
+        "dev": ["hypothesis", "mypy", "pytest", "pytest-xdist", "ruff"],
+    },
+    entry_points={"console_scripts": ["countem = countem_tf.cli.main:main"]},
+)

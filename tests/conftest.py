@@ -1,0 +1,29 @@
+import logging
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def public_data():
+    """The folder with `recordings/` and `formats/`: other people's files, read in place."""
+    default = Path(__file__).resolve().parents[2] / "shared"
+    folder = Path(os.environ.get("COUNTEM_PUBLIC_DATA", default))
+    if not (folder / "formats").is_dir():
+        pytest.skip("public recordings and formats are absent (set COUNTEM_PUBLIC_DATA)")
+    return folder
+
+
+@pytest.fixture(autouse=True)
+def _restore_logging():
+    """A command run in this process redirects the package's log; caplog needs it back."""
+    yield
+    logger = logging.getLogger("countem_tf")
+    logger.handlers = []
+    logger.propagate = True
