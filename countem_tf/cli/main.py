@@ -1,7 +1,7 @@
 """`countem COMMAND`: parses a command's flags, runs it, and turns mistakes into one line.
 
 A command is a module here with a docstring for `--help`, `define_flags(flag_values)` and
-`run(flag_values, arguments)`, which returns an exit status. It imports TensorFlow only inside `run`.
+`run(flag_values, arguments)`, which returns an exit status. Only `run` imports TensorFlow.
 """
 
 import difflib
