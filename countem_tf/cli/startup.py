@@ -1,0 +1,61 @@
+"""Importing TensorFlow quickly and without its start-up chatter."""
+
+import gc
+import os
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+VERBOSE_VARIABLE = "COUNTEM_TF_LOGS"
+
+
+def start_tensorflow() -> None:
+    """Imports TensorFlow and Keras. Devices stay uninitialised, so they can still be configured.
+
+    TensorFlow's own log is off unless `COUNTEM_TF_LOGS=1`. Its errors are exceptions, and show.
+    """
+    os.environ["KERAS_BACKEND"] = "tensorflow"
+    if "keras" in sys.modules:
+        return
+    if os.environ.get(VERBOSE_VARIABLE, "0") not in ("", "0"):
+        _import_tensorflow()
+        return
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    with _stderr_held_back():
+        _import_tensorflow()
+    sys.modules["tensorflow"].get_logger().setLevel("ERROR")
+
+
+def _import_tensorflow() -> None:
+    # The import makes millions of objects that live for ever; searching them for garbage, now and
+    # again at exit, is wasted time.
+    gc.disable()
+    try:
+        import keras  # noqa: F401
+        import tensorflow as tf
+
+        # Probes the CUDA driver, which complains where there is none.
+        tf.config.list_physical_devices()
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@contextmanager
+def _stderr_held_back() -> Iterator[None]:
+    """Collects what native code writes to standard error, and shows it only on an exception."""
+    sys.stderr.flush()
+    with tempfile.TemporaryFile() as held:
+        terminal = os.dup(2)
+        os.dup2(held.fileno(), 2)
+        try:
+            yield
+        except Exception:
+            held.seek(0)
+            os.write(terminal, held.read())
+            raise
+        finally:
+            sys.stderr.flush()
+            os.dup2(terminal, 2)
+            os.close(terminal)

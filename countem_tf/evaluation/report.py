@@ -1,0 +1,44 @@
+"""Metrics as a table for people and as JSON for programs."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import asdict
+
+from countem_tf.evaluation.metrics import Metrics, mean_metrics
+
+_COLUMNS = {
+    "P": "{0.precision:.1f}",
+    "R": "{0.recall:.1f}",
+    "F": "{0.f:.1f}",
+    "F+offset": "{0.offset_f:.1f}",
+    "F-histogram": "{0.histogram_f:.1f}",
+    "notes": "{0.reference_notes}",
+    "found": "{0.estimated_notes}",
+}
+
+
+def format_table(tracks: Mapping[str, Metrics], *, mean: bool = True) -> str:
+    """A row for each name and, unless `mean` is off, their mean with the total note counts."""
+    named = list(tracks.items())
+    if mean:
+        named.append(("mean", mean_metrics(tracks.values())))
+    rows = [["", *_COLUMNS]]
+    for name, metrics in named:
+        printable = "".join(letter if letter.isprintable() else "?" for letter in name)
+        rows.append([printable, *(cell.format(metrics) for cell in _COLUMNS.values())])
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    ]
+    if mean:
+        lines.insert(-1, "-" * len(lines[0]))
+    return "\n".join(lines)
+
+
+def format_json(tracks: Mapping[str, Metrics]) -> str:
+    """`{"tracks": {NAME: {FIELD: value}}, "mean": {FIELD: value}}` with the fields of `Metrics`."""
+    report = {
+        "tracks": {name: asdict(metrics) for name, metrics in tracks.items()},
+        "mean": asdict(mean_metrics(tracks.values())),
+    }
+    return json.dumps(report, indent=2) + "\n"

@@ -1,0 +1,50 @@
+"""Cutting a recording on the frame grid. TensorFlow ops, shared with the SavedModel."""
+
+from typing import Any, NamedTuple
+
+import tensorflow as tf
+
+from countem_tf.models.contract import Transcriber
+from countem_tf.timing import samples_to_num_frames
+
+
+class Chunks(NamedTuple):
+    """Int64 `[chunks]` each."""
+
+    #: The audio to predict from, context included.
+    start_sample: tf.Tensor
+    stop_sample: tf.Tensor
+    #: The frames of that prediction to keep.
+    skip_frames: tf.Tensor
+    num_frames: tf.Tensor
+
+
+def plan_chunks(model: Transcriber, num_samples: Any, multiple: int = 1) -> Chunks:
+    """Chunks of about equal length, a `multiple` of them, whose kept frames tile the recording.
+
+    Context stops at the recording's ends, so the model pads there as it does for the whole of it.
+    """
+    num_samples = tf.convert_to_tensor(num_samples, tf.int64)
+    num_frames = samples_to_num_frames(num_samples, model.hop_samples)
+    num_chunks = ((num_frames - 1) // (model.chunk_frames * multiple) + 1) * multiple
+    edges = tf.range(num_chunks + 1) * num_frames // num_chunks
+    first = tf.maximum(edges[:-1] - model.context_frames, 0)
+    return Chunks(
+        start_sample=first * model.hop_samples,
+        stop_sample=tf.minimum((edges[1:] + model.context_frames) * model.hop_samples, num_samples),
+        skip_frames=edges[:-1] - first,
+        num_frames=edges[1:] - edges[:-1],
+    )
+
+
+def predict_chunk(
+    model: Transcriber, audio: tf.Tensor, heads: tuple[str, ...]
+) -> dict[str, tf.Tensor]:
+    """`[samples]` at the model's level to `[frames, 88]` between 0 and 1 for each head."""
+    outputs = model.heads(model.features(audio[tf.newaxis]), heads, training=False)
+    return {
+        name: tf.clip_by_value(outputs[name][0], 0.0, 1.0)
+        if name == "velocity"
+        else tf.sigmoid(outputs[name][0])
+        for name in heads
+    }
