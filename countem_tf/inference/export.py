@@ -1,0 +1,93 @@
+"""A SavedModel that turns audio into notes and needs nothing but TensorFlow."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+import tensorflow as tf
+
+from countem_tf.atomic import atomic_path
+from countem_tf.inference.chunks import plan_chunks, predict_chunk
+from countem_tf.inference.decode import decode_rows
+from countem_tf.inference.outputs import check_export_dir
+from countem_tf.level import BLOCK_SAMPLES, SILENCE_RMS
+from countem_tf.models.contract import NOTE_HEADS, Transcriber
+from countem_tf.notes import NUM_KEYS
+
+_LEVEL_STEP_SAMPLES = 256 * BLOCK_SAMPLES
+
+
+def export_model(model: Transcriber, output_dir: Path) -> None:
+    """Writes the model's weights and its whole transcription graph, and no training state.
+
+    `serving_default` takes `audio` (float32 `[samples]`, mono, 16 kHz, any level) and returns
+    `onset_probabilities` (float32 `[frames, 88]`) and `notes` (float64 `[n, 4]`).
+    """
+    check_export_dir(output_dir)
+
+    @tf.function(input_signature=[tf.TensorSpec([None], tf.float32, "audio")], autograph=False)
+    def serve(audio: tf.Tensor) -> dict[str, tf.Tensor]:
+        heads = _predict(model, audio)
+        return {"onset_probabilities": heads["onset"], "notes": decode_rows(model, heads)}
+
+    module = tf.Module()
+    module.weights = [variable.value for variable in model.variables]
+    module.__call__ = serve
+    options = tf.saved_model.SaveOptions(experimental_custom_gradients=False)
+    with atomic_path(output_dir.resolve()) as partial:
+        try:
+            tf.saved_model.save(module, str(partial), {"serving_default": serve}, options)
+        except tf.errors.OpError as error:
+            raise OSError(error.message.splitlines()[0]) from error
+
+
+def _predict(model: Transcriber, audio: tf.Tensor) -> dict[str, tf.Tensor]:
+    """What `Predictor` does, as a graph."""
+    gain = _level_gain(audio, model.target_rms)
+    chunks = plan_chunks(model, tf.size(audio, tf.int64))
+
+    def predict(index: tf.Tensor) -> list[tf.Tensor]:
+        start, stop, skip, length = (column[index] for column in chunks)
+        heads = predict_chunk(model, gain * audio[start:stop], NOTE_HEADS)
+        return [heads[name][skip : skip + length] for name in NOTE_HEADS]
+
+    shapes: list[list[int | None]] = [[None, NUM_KEYS]] * len(NOTE_HEADS)
+    heads = _concat_steps(predict, tf.size(chunks.num_frames), shapes)
+    return dict(zip(NOTE_HEADS, heads, strict=True))
+
+
+def _level_gain(audio: tf.Tensor, target_rms: float | None) -> tf.Tensor:
+    """`level_gain(level_rms(audio), target_rms)`, as a graph."""
+    if target_rms is None:
+        return tf.constant(1.0)
+
+    def block_levels(index: tf.Tensor) -> list[tf.Tensor]:
+        start = tf.cast(index, tf.int64) * _LEVEL_STEP_SAMPLES
+        piece = audio[start : start + _LEVEL_STEP_SAMPLES]
+        # A block that is all padding has no weight in the level.
+        padded = tf.pad(piece, [[0, BLOCK_SAMPLES - tf.size(piece) % BLOCK_SAMPLES]])
+        return [tf.math.reduce_std(tf.reshape(padded, [-1, BLOCK_SAMPLES]), axis=1)]
+
+    num_steps = tf.cast(tf.size(audio, tf.int64) // _LEVEL_STEP_SAMPLES + 1, tf.int32)
+    levels = tf.cast(_concat_steps(block_levels, num_steps, [[None]])[0], tf.float64)
+    rms = tf.reduce_sum(levels**2) / tf.maximum(tf.reduce_sum(levels), SILENCE_RMS)
+    return tf.cast(target_rms / tf.maximum(rms, SILENCE_RMS), tf.float32)
+
+
+def _concat_steps(
+    step: Callable[[tf.Tensor], list[tf.Tensor]],
+    num_steps: tf.Tensor,
+    shapes: list[list[int | None]],
+) -> list[tf.Tensor]:
+    """Joins the results of `step(0)`, `step(1)`, ..., run in turn to bound the memory."""
+
+    def body(index: tf.Tensor, arrays: list[tf.TensorArray]) -> tuple[tf.Tensor, list]:
+        return index + 1, [a.write(index, v) for a, v in zip(arrays, step(index), strict=True)]
+
+    empty = [
+        tf.TensorArray(tf.float32, num_steps, infer_shape=False, element_shape=shape)
+        for shape in shapes
+    ]
+    _, full = tf.while_loop(
+        lambda index, _: index < num_steps, body, (0, empty), parallel_iterations=1
+    )
+    return [array.concat() for array in full]

@@ -1,0 +1,141 @@
+"""What outputs are called, and which existing files they may replace. No TensorFlow here."""
+
+import hashlib
+import os
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+
+from countem_tf.audio import AUDIO_SUFFIXES
+from countem_tf.errors import InputError
+
+RECORD_NAME = ".countem-written"
+
+_SCORE_OUTPUTS = (".mid", ".csv")
+_SAVED_MODEL_ENTRIES = {"saved_model.pb", "fingerprint.pb", "variables", "assets"}
+_DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
+
+
+def output_names(recordings: Sequence[Path]) -> dict[Path, str]:
+    """Each recording's NAME, unique even where the file system ignores letter case.
+
+    Recordings that share a name keep the folders that tell them apart (`day1/take`), then their
+    suffix (`take.wav`), and as a last resort get a number.
+    """
+    names = {path: path.stem for path in recordings}
+    for group in _clashes(names):
+        folders = [Path(os.path.abspath(path)).parent for path in group]  # noqa: PTH100 (drops ..)
+        shared = max(len(os.path.commonprefix([folder.parts for folder in folders])), 1)
+        for path, folder in zip(group, folders, strict=True):
+            names[path] = "/".join([*folder.parts[shared:], path.stem])
+    for group in _clashes(names):
+        names.update({path: names[path] + path.suffix for path in group})
+    while clashes := _clashes(names):
+        for number, path in enumerate(clashes[0][1:], start=2):
+            names[path] += f"-{number}"
+    return names
+
+
+class OutputFolder:
+    """A folder of transcriptions, which remembers what was written to it.
+
+    A rerun replaces a file only if it was made from the same recording and is unchanged since.
+    `overwrite` lifts that rule, but never for an input or for a score beside its recording.
+    """
+
+    def __init__(self, folder: Path, recordings: Sequence[Path], *, overwrite: bool) -> None:
+        _check_writable(folder)
+        self._folder = folder
+        self._names = output_names(recordings)
+        self._inputs = {os.path.realpath(path) for path in recordings}
+        self._overwrite = overwrite
+        self._audio_stems: dict[Path, set[str]] = {}
+        try:
+            self._written = set((folder / RECORD_NAME).read_text("ascii", "replace").split())
+        except OSError:
+            self._written = set()
+
+    def claim(self, recording: Path, suffix: str) -> Path:
+        """Where to write one of a recording's outputs; refuses if something would be lost."""
+        path = self._folder / (self._names[recording] + suffix)
+        if not os.path.lexists(path):
+            return path
+        remedy = "Choose another --output_dir."
+        if os.path.realpath(path) in self._inputs:
+            raise InputError(f"{path}: is one of the inputs, and is never replaced. {remedy}")
+        if path.is_dir():
+            raise InputError(f"{path}: is a folder. {remedy}")
+        if suffix in _SCORE_OUTPUTS and self._lies_beside_audio(path):
+            raise InputError(
+                f"{path}: is the score of the recording beside it, and is never replaced. {remedy}"
+            )
+        if not self._overwrite and _fingerprint(recording, path) not in self._written:
+            raise InputError(
+                f"{path}: exists, and was edited or not made from {recording.name}. "
+                "Pass --overwrite to replace it, or choose another --output_dir."
+            )
+        return path
+
+    def record(self, recording: Path, path: Path) -> None:
+        """Notes that `path` was just made from `recording`."""
+        fingerprint = _fingerprint(recording, path)
+        if fingerprint is None or fingerprint in self._written:
+            return
+        record = self._folder / RECORD_NAME
+        try:
+            # Appending lets several runs share a folder; a torn line only costs an --overwrite.
+            with record.open("a", encoding="ascii") as stream:
+                stream.write(fingerprint + "\n")
+        except OSError as error:
+            raise InputError(
+                f"{record}: cannot be written ({error.strerror}). "
+                "Check its permissions and the free space."
+            ) from error
+
+    def _lies_beside_audio(self, path: Path) -> bool:
+        if path.parent not in self._audio_stems:
+            self._audio_stems[path.parent] = {
+                _folded(other.stem)
+                for other in path.parent.iterdir()
+                if other.suffix.lower() in AUDIO_SUFFIXES
+            }
+        return _folded(path.stem) in self._audio_stems[path.parent]
+
+
+def check_export_dir(folder: Path) -> None:
+    """Refuses a place for a SavedModel unless it is new, empty, or a SavedModel and no more."""
+    _check_writable(folder)
+    entries = {path.name for path in folder.glob("*")} - _DESKTOP_LITTER
+    others = entries - _SAVED_MODEL_ENTRIES if "saved_model.pb" in entries else entries
+    if others:
+        raise InputError(
+            f"{folder}: holds {min(others)}, which is no part of a SavedModel and would be lost. "
+            f"Export to a new folder, such as {folder / 'saved_model'}."
+        )
+
+
+def _check_writable(folder: Path) -> None:
+    nearest = next(path for path in [folder, *folder.parents] if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{nearest}: is not a folder. Choose another --output_dir.")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{nearest}: no permission to write here. Choose another --output_dir.")
+
+
+def _fingerprint(recording: Path, path: Path) -> str | None:
+    try:
+        return hashlib.sha256(bytes(recording.resolve()) + b"\0" + path.read_bytes()).hexdigest()
+    except OSError:
+        return None
+
+
+def _clashes(names: dict[Path, str]) -> list[list[Path]]:
+    groups = defaultdict(list)
+    for path, name in names.items():
+        groups[_folded(name)].append(path)
+    return [group for group in groups.values() if len(group) > 1]
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
