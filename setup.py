@@ -20,6 +20,7 @@ setup(
         "absl-py>=2.0",
         "keras>=3.10",
         "matplotlib>=3.8",
+        "mido>=1.3",
         "mir_eval>=0.8",
         "numpy>=1.26",
         "pretty_midi>=0.2.11",
