@@ -1,0 +1,109 @@
+"""Any score, reference or counts file, by its suffix."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from countem_tf.errors import InputError
+from countem_tf.notes import HIGHEST_PITCH, LOWEST_PITCH, Notes, pitch_to_name
+from countem_tf.scores.counts import read_counts
+from countem_tf.scores.jams import read_jams
+from countem_tf.scores.limits import check_length
+from countem_tf.scores.midi import read_midi
+from countem_tf.scores.note_table import read_note_table
+from countem_tf.scores.score import Counts, Score
+from countem_tf.scores.tables import MissingHeaderError
+from countem_tf.scores.unisons import merge_unisons
+
+logger = logging.getLogger(__name__)
+
+COUNTS_SUFFIXES = (".counts.csv", ".counts.tsv")
+MIDI_SUFFIXES = (".mid", ".midi", ".rmi", ".kar", ".smf")
+MUSICXML_SUFFIXES = (".musicxml", ".mxl", ".xml")
+TABLE_SUFFIXES = (".tsv", ".csv")
+SCORE_SUFFIXES = (*COUNTS_SUFFIXES, *MIDI_SUFFIXES, *MUSICXML_SUFFIXES, ".jams", *TABLE_SUFFIXES)
+
+_READERS = {
+    **dict.fromkeys(MIDI_SUFFIXES, read_midi),
+    **dict.fromkeys(TABLE_SUFFIXES, read_note_table),
+    ".jams": read_jams,
+}
+# mir_eval refuses a note of no length.
+_SHORTEST_NOTE_S = 0.001
+
+
+def score_stem(path: Path | str) -> str | None:
+    """The NAME of `NAME.mid` or `NAME.counts.csv`, in any letter case; None if it is no score."""
+    suffix = _suffix(Path(path))
+    return Path(path).name[: -len(suffix)] if suffix else None
+
+
+def read_score(path: Path | str) -> Score | Counts:
+    """What a file says is played: notes in the score's own time, or bare counts."""
+    path = Path(path)
+    if _suffix(path) in COUNTS_SUFFIXES:
+        return read_counts(path)
+    try:
+        return notes_to_score(read_notes(path), path)
+    except MissingHeaderError as no_notes:
+        try:
+            return read_counts(path)
+        except MissingHeaderError:
+            raise no_notes from None
+
+
+def read_notes(path: Path | str, *, allow_empty: bool = False) -> Notes:
+    """A reference or an estimate: every pitched note at the file's times, unisons not merged."""
+    path = Path(path)
+    suffix = _suffix(path)
+    if suffix in COUNTS_SUFFIXES:
+        raise InputError(f"{path}: holds counts, not timed notes. Give MIDI or a note table.")
+    if suffix not in _READERS:
+        _refuse_kind(path)
+    return _checked(_READERS[suffix](path), path, allow_empty=allow_empty)
+
+
+def notes_to_score(notes: Notes, path: Path | str) -> Score:
+    """Keeps the 88 keys and merges unisons. `path` names the notes' file in messages."""
+    _refuse_empty(notes, Path(path))
+    outside = notes.pitch[(notes.pitch < LOWEST_PITCH) | (notes.pitch > HIGHEST_PITCH)]
+    if len(outside) == len(notes):
+        raise InputError(f"{path}: has no notes on the 88 keys (A0 to C8). Check its octaves.")
+    if len(outside):
+        names = [pitch_to_name(pitch) for pitch in np.unique(outside)]
+        listed = ", ".join(names[:6] + ["..."] * (len(names) > 6))
+        logger.warning(
+            "%s: %d notes outside the 88 keys are left out (%s).", path, len(outside), listed
+        )
+    return Score(merge_unisons(notes.on_keyboard()))
+
+
+def _suffix(path: Path) -> str:
+    name = path.name.lower()
+    return next((s for s in SCORE_SUFFIXES if name.endswith(s) and name != s), "")
+
+
+def _checked(notes: Notes, path: Path, *, allow_empty: bool = False) -> Notes:
+    if not allow_empty:
+        _refuse_empty(notes, path)
+    check_length(path, notes=len(notes), seconds=notes.offset_s.max(initial=0))
+    return replace(notes, offset_s=np.maximum(notes.offset_s, notes.onset_s + _SHORTEST_NOTE_S))
+
+
+def _refuse_empty(notes: Notes, path: Path) -> None:
+    if not len(notes):
+        raise InputError(
+            f"{path}: has no notes (rests, drums and cue notes do not count). "
+            "Give a file with pitched notes."
+        )
+
+
+def _refuse_kind(path: Path) -> None:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder. Give a file.")
+    raise InputError(
+        f"{path}: is not a kind of score that can be read. Export it as MusicXML, MIDI or CSV "
+        f"({' '.join(SCORE_SUFFIXES)})."
+    )

@@ -1,0 +1,111 @@
+"""Rows by column name, from a table as a program, a person or a spreadsheet saved it."""
+
+import csv
+import io
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from countem_tf.errors import InputError
+from countem_tf.scores.limits import MAX_TEXT_BYTES, read_bytes
+from countem_tf.scores.text import bytes_to_text
+
+_DELIMITERS = ("\t", ";", ",", "|", " ")
+_MAX_TITLE_LINES = 100
+_WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+# Basic Pitch spreads a note's pitch bends over as many cells as it needs.
+_OPEN_ENDED_COLUMN = "pitch_bend"
+_END = "\uffff"
+_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
+
+
+class MissingHeaderError(InputError):
+    """No line of the file names the required columns."""
+
+
+class Row(dict[str, str]):
+    """Trimmed cells by column name; a cell that the line lacks is empty."""
+
+    path: Path
+    line: int
+
+    def error(self, problem: str) -> InputError:
+        """An error that names this row's file and line."""
+        return InputError(f"{self.path}, line {self.line}: {problem}")
+
+
+def read_table(
+    path: Path,
+    required: Sequence[str | tuple[str, ...]],
+    *,
+    aliases: Mapping[str, str] | None = None,
+) -> list[Row]:
+    """The rows below the first line that names all `required` columns (of a tuple, any one).
+
+    Column names come in lower case with `_` between words, and then go through `aliases`. The
+    encoding and the delimiter are detected. Titles above the header, repeated headers, blank rows
+    and `#` comments are skipped.
+    """
+    data = read_bytes(path, MAX_TEXT_BYTES)
+    if data.startswith(_WORKBOOKS):
+        raise InputError(f"{path}: is a workbook or an archive, not text. Save the sheet as CSV.")
+    lines = io.StringIO(bytes_to_text(data).translate(_INVISIBLE), newline=None).readlines()
+    choices = [(name,) if isinstance(name, str) else name for name in required]
+    for index, line in enumerate(lines[:_MAX_TITLE_LINES]):
+        for delimiter in _DELIMITERS:
+            names = _column_names(line, delimiter, aliases or {})
+            if all(set(choice) & set(names) for choice in choices):
+                return list(_read_rows(path, lines, index, names, delimiter))
+    columns = ", ".join(choice[0] for choice in choices)
+    raise MissingHeaderError(
+        f"{path}: no header line names the columns {columns}. Put one above the first row."
+    )
+
+
+def _column_names(line: str, delimiter: str, aliases: Mapping[str, str]) -> list[str]:
+    try:
+        cells = next(csv.reader([line.lstrip("# ")], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return []
+    words = (re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", c).casefold()) for c in cells)
+    return [aliases.get(name, name) for name in map("_".join, words)]
+
+
+def _read_rows(
+    path: Path, lines: list[str], header_index: int, names: list[str], delimiter: str
+) -> Iterator[Row]:
+    header, body = lines[header_index], lines[header_index + 1 :]
+    if twice := [name for name in dict.fromkeys(names) if name and names.count(name) > 1]:
+        raise InputError(f"{path}: two columns mean {twice[0]!r}. Remove or rename one.")
+    body = ["\n" if line == header or re.match(r'"?#\s', line) else line for line in body]
+    first = next((line for line in body if line.strip()), "")
+    if delimiter not in first and len(names) > 1:
+        # numpy.savetxt is often given a header with commas for rows with tabs.
+        delimiter = next((other for other in _DELIMITERS if other in first), delimiter)
+    if delimiter == " ":
+        body = [line.lstrip(" ") for line in body]
+    # A quotation mark that is never closed would swallow the rows below it, and this last one.
+    reader = csv.reader([*body, "\n", _END], delimiter=delimiter, skipinitialspace=True)
+    line_number = header_index + 2
+    try:
+        for cells in reader:
+            if cells == [_END]:
+                return
+            if cells and cells[-1].endswith(_END):
+                raise csv.Error("a quotation mark is never closed")
+            cells = [cell.strip() for cell in cells] + [""] * (len(names) - len(cells))
+            row = Row(zip(names, cells, strict=False))
+            row.path, row.line = path, line_number
+            line_number = header_index + 2 + reader.line_num
+            if any(cells[len(names) :]) and names[-1] != _OPEN_ENDED_COLUMN:
+                raise row.error(
+                    "has more cells than the header. Name every column, and write decimals "
+                    "with a point."
+                )
+            if any(cells):
+                yield row
+    except csv.Error as error:
+        raise InputError(
+            f"{path}, line {line_number}: is not CSV ({error}). Save the table again as CSV."
+        ) from error

@@ -1,0 +1,23 @@
+"""Two voices on one pitch at one moment are one onset to a listener, and to a model."""
+
+import numpy as np
+
+from countem_tf.notes import Notes
+
+UNISON_S = 0.01
+
+
+def merge_unisons(notes: Notes) -> Notes:
+    """Makes one note, the longest and loudest, of those of a pitch that start within 10 ms."""
+    if not len(notes):
+        return notes
+    order = np.lexsort((notes.onset_s, notes.pitch))
+    onset_s, pitch = notes.onset_s[order], notes.pitch[order]
+    is_first = np.r_[True, (np.diff(pitch) != 0) | (np.diff(onset_s) >= UNISON_S)]
+    first = np.flatnonzero(is_first)
+    return Notes.of(
+        onset_s[first],
+        np.maximum.reduceat(notes.offset_s[order], first),
+        pitch[first],
+        np.maximum.reduceat(notes.velocity[order], first),
+    )

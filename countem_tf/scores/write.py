@@ -1,0 +1,97 @@
+"""Notes as MIDI or as a table, and tables that are safe to open in a spreadsheet."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import mido
+import numpy as np
+
+from countem_tf import atomic
+from countem_tf.errors import InputError
+from countem_tf.notes import Notes
+
+MIN_TEMPO_BPM = 4.0
+MAX_TEMPO_BPM = 1000.0
+_TICKS_PER_S = 1920
+# pretty_midi calls a file with a later tick corrupt.
+_MAX_TICK = 9_990_000
+# Where the list separator is a semicolon, a spreadsheet starts a new cell after one.
+_FORMULA_START = re.compile(r"^(?=\s*[=+\-@]|[\t\r])|(?<=[;\t\n])(?=[=+\-@])")
+_SIGNED_NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
+
+
+def write_midi(path: Path, notes: Notes, *, program: int = 0, tempo_bpm: float = 120.0) -> None:
+    """Writes one track on one channel. The tempo sets the bar lines and leaves times unchanged.
+
+    A channel has one of each key, so a note ends where the next of its pitch starts. None is lost.
+    """
+    if not 0 <= program <= 127:
+        raise InputError(f"--program={program} is no General MIDI program. Give 0 to 127.")
+    if not MIN_TEMPO_BPM <= tempo_bpm <= MAX_TEMPO_BPM:
+        raise InputError(
+            f"--tempo={tempo_bpm:g} is out of range. Give {MIN_TEMPO_BPM:g} to {MAX_TEMPO_BPM:g}."
+        )
+    beat_us = round(60e6 / tempo_bpm)
+    beat_s = beat_us / 1e6
+    ticks_per_beat = min(
+        480 * math.ceil(_TICKS_PER_S * beat_s / 480),
+        int(_MAX_TICK * beat_s / notes.offset_s.max(initial=1.0)),
+        0x7FFF,
+    )
+    track = mido.MidiTrack(
+        [
+            mido.MetaMessage("set_tempo", tempo=beat_us),
+            mido.Message("program_change", program=program),
+        ]
+    )
+    now = 0
+    for tick, is_on, pitch, velocity in _note_events(notes, ticks_per_beat / beat_s):
+        kind = "note_on" if is_on else "note_off"
+        track.append(mido.Message(kind, note=pitch, velocity=velocity, time=tick - now))
+        now = tick
+    with atomic.atomic_path(Path(path)) as partial:
+        mido.MidiFile(type=0, ticks_per_beat=ticks_per_beat, tracks=[track]).save(partial)
+
+
+def _note_events(notes: Notes, ticks_per_s: float) -> list[tuple[int, bool, int, int]]:
+    """Tick, whether it is a note-on, pitch and velocity; at one tick, note-offs come first."""
+    starts = np.rint(np.maximum(notes.onset_s, 0) * ticks_per_s).astype(np.int64)
+    ends = np.maximum(np.rint(notes.offset_s * ticks_per_s).astype(np.int64), starts + 1)
+    for pitch in np.unique(notes.pitch):
+        same = notes.pitch == pitch
+        following = np.searchsorted(starts[same], starts[same], side="right")
+        ends[same] = np.minimum(ends[same], np.append(starts[same], ends.max())[following])
+    velocities = np.clip(notes.velocity, 1, 127)
+    events = []
+    for start, end, pitch, velocity in np.c_[starts, ends, notes.pitch, velocities].tolist():
+        events += [(start, True, pitch, velocity), (end, False, pitch, 0)]
+    return sorted(events)
+
+
+def write_note_table(path: Path, notes: Notes) -> None:
+    """Writes `onset, offset` (seconds), `note, velocity`: with tabs for `.tsv`, else commas."""
+    rows = (
+        (f"{max(onset_s, 0):.6f}", f"{max(offset_s, 0):.6f}", int(pitch), int(velocity))
+        for onset_s, offset_s, pitch, velocity in notes.rows().tolist()
+    )
+    write_table(path, ("onset", "offset", "note", "velocity"), rows)
+
+
+def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Writes UTF-8 CSV, or TSV by suffix. Text that could run as a formula gets a `'` in front."""
+    path = Path(path)
+    text = io.StringIO()
+    delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
+    writer.writerows([_as_text(cell) for cell in row] for row in (header, *rows))
+    atomic.write_text(path, text.getvalue())
+
+
+def _as_text(cell: object) -> object:
+    if not isinstance(cell, str | Path) or _SIGNED_NUMBER.fullmatch(str(cell)):
+        return cell
+    return _FORMULA_START.sub("'", str(cell).replace("\r", "\n"))
