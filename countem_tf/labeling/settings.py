@@ -1,0 +1,49 @@
+"""How labels are made. Light to import, because the flags take their defaults from here."""
+
+from dataclasses import dataclass
+
+from countem_tf.errors import InputError
+
+LABELERS = ("matched", "top_k", "supervised")
+DISTANCES = ("peak_count", "posteriorgram")
+SCORE_TIMES = ("auto", "aligned", "unaligned")
+MAX_PEAK_RADIUS_FRAMES = 100
+
+
+@dataclass(frozen=True)
+class LabelSettings:
+    """Each field is the flag of the same name; docs/labeling.md describes them."""
+
+    labeler: str = "matched"
+    window_seconds: float = 30.0
+    peak_radius_frames: int = 2
+    distance: str = "peak_count"
+    score_times: str = "auto"
+    check_scores: bool = True
+    histogram_noise: float = 0.0
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        for name, valid, remedy in (
+            ("labeler", self.labeler in LABELERS, f"one of {', '.join(LABELERS)}"),
+            ("distance", self.distance in DISTANCES, f"one of {', '.join(DISTANCES)}"),
+            ("score_times", self.score_times in SCORE_TIMES, f"one of {', '.join(SCORE_TIMES)}"),
+            ("window_seconds", self.window_seconds >= 0, "a length, or 0 for the whole track"),
+            (
+                "peak_radius_frames",
+                1 <= self.peak_radius_frames <= MAX_PEAK_RADIUS_FRAMES,
+                f"1 to {MAX_PEAK_RADIUS_FRAMES}",
+            ),
+            ("histogram_noise", 0 <= self.histogram_noise <= 1, "0 to 1, such as 0.1 for 10 %"),
+        ):
+            if not valid:
+                raise InputError(f"--{name}={getattr(self, name)} is not valid. Give {remedy}.")
+        if self.histogram_noise and self.labeler != "top_k":
+            raise InputError(
+                f"--histogram_noise changes counts, which --labeler={self.labeler} does not use. "
+                "Add --labeler=top_k."
+            )
+
+    def trusts_times(self, aligned: bool) -> bool:
+        """Whether a score's times are taken for the recording's, given what its dataset says."""
+        return aligned if self.score_times == "auto" else self.score_times == "aligned"

@@ -1,0 +1,55 @@
+"""What the check of a score against its recording found, and the table of it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from countem_tf.scores.score import Counts, Score
+from countem_tf.scores.write import write_table
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """The finding on one pair. docs/labeling.md lists the values of `verdict`."""
+
+    #: What to label with: the score, corrected if need be, or `None` if the pair is left out.
+    score: Score | Counts | None
+    verdict: str
+    detail: str
+    #: Notes in the score as written.
+    score_notes: int = 0
+    #: Onsets that the model hears with no score to help it.
+    heard_notes: int | None = None
+    #: How far the fit is from chance (0) towards perfect (1).
+    confidence: float | None = None
+    #: What was added to every pitch.
+    semitones: int = 0
+
+    @property
+    def used_notes(self) -> int:
+        """Notes in the corrected score."""
+        return 0 if self.score is None else int(self.score.histogram().sum())
+
+
+def write_verdicts(
+    path: Path, verdicts: Mapping[str, Verdict], labelled_notes: Mapping[str, int] | None = None
+) -> None:
+    """Writes a CSV table with a row for each recording, by name."""
+    header = ["recording", "verdict", "confidence", "semitones"]
+    header += ["score_notes", "used_notes", "heard_notes"]
+    header += ["detail"] if labelled_notes is None else ["labelled_notes", "detail"]
+    rows = [
+        [
+            name,
+            found.verdict,
+            "" if found.confidence is None else round(found.confidence, 2),
+            found.semitones,
+            found.score_notes,
+            found.used_notes,
+            "" if found.heard_notes is None else found.heard_notes,
+            *([] if labelled_notes is None else [labelled_notes.get(name, 0)]),
+            found.detail,
+        ]
+        for name, found in verdicts.items()
+    ]
+    write_table(path, header, rows)
