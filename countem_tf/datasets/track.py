@@ -1,0 +1,41 @@
+"""A recording and what is known about its notes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from countem_tf.errors import InputError
+from countem_tf.notes import Notes
+from countem_tf.scores import read
+from countem_tf.scores.score import Counts, Score
+
+
+@dataclass(frozen=True)
+class Track:
+    """Where a recording and its score lie. Nothing is read until it is asked for.
+
+    Attributes:
+        name: Unique in its dataset, and safe as a relative path.
+        aligned: Whether the score's times are the recording's, at least loosely.
+        read_labels: Reads `score_path`, where that is in a format of the dataset's own.
+        no_reference: Why the score's times must not be used for evaluation, if they must not.
+    """
+
+    name: str
+    audio_path: Path
+    score_path: Path
+    aligned: bool = False
+    read_labels: Callable[[Path], Notes] | None = None
+    no_reference: str | None = None
+
+    def read_score(self) -> Score | Counts:
+        """What training counts."""
+        if self.read_labels is None:
+            return read.read_score(self.score_path)
+        return read.notes_to_score(self.read_labels(self.score_path), self.score_path)
+
+    def read_reference(self) -> Notes:
+        """The notes with their true times, for evaluation."""
+        if self.no_reference:
+            raise InputError(f"{self.score_path}: {self.no_reference}")
+        return (self.read_labels or read.read_notes)(self.score_path)
