@@ -35,9 +35,9 @@ class CompactTranscriber(Transcriber):
         super().__init__(**kwargs)
         self.channels = channels
         self.hop_samples = hop_samples
-        self.stem = _Stem(channels)
+        self.stem = Stem(channels)
         dilations = [_DILATIONS[i % len(_DILATIONS)] for i in range(blocks)]
-        self.blocks = [_Block(dilation) for dilation in dilations]
+        self.blocks = [Block(dilation) for dilation in dilations]
         self.readout = keras.layers.Dense(
             len(NOTE_HEADS),
             kernel_initializer=keras.initializers.RandomNormal(stddev=0.02),
@@ -76,7 +76,7 @@ class CompactTranscriber(Transcriber):
         return {**super().get_config(), **sizes, "hop_samples": self.hop_samples}
 
 
-class _Stem(keras.layers.Layer):
+class Stem(keras.layers.Layer):
     """`[batch, frames, spectra]` to `[88 * frames * batch, channels]`."""
 
     def __init__(self, channels: int) -> None:
@@ -96,7 +96,7 @@ class _Stem(keras.layers.Layer):
         return tf.nn.relu(tf.nn.bias_add(mixed, self.bias))
 
 
-class _Block(keras.layers.Layer):
+class Block(keras.layers.Layer):
     """Mixes three frames, then all keys: a weight for each interval, on half the channels."""
 
     def __init__(self, dilation_frames: int) -> None:
