@@ -40,7 +40,8 @@ class Transcriber(keras.Model):
         format_version: int = FORMAT_VERSION,
         **kwargs: Any,
     ) -> None:
-        super().__init__(**kwargs)
+        # Mixed precision must not round the audio itself.
+        super().__init__(**{**kwargs, "autocast": False})
         self.onset_threshold = onset_threshold
         self.sustain_threshold = sustain_threshold
         self.format_version = format_version
