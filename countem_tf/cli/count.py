@@ -37,7 +37,7 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
             f"--window_seconds={window_s:g} is out of range. "
             f"Give at least {_SHORTEST_WINDOW_S}, or 0 for the whole score."
         )
-    score = read_score(arguments[0])
+    score = read_score(arguments[0], with_unfoldings=False)
     if not window_s:
         text = format_histogram(score.histogram())
     elif isinstance(score, Counts):

@@ -11,6 +11,8 @@ MAX_ZIP_RATIO = 200
 MAX_NOTES = 500_000
 MAX_BARS = 50_000
 MAX_WINDOWS = 100_000
+MAX_JUMPS = 100
+MAX_UNFOLDINGS = 64
 MAX_HOURS = 24
 MAX_SECONDS = MAX_HOURS * 3600.0
 
@@ -47,12 +49,19 @@ def check_size(path: Path, num_bytes: int, max_bytes: int) -> None:
 
 
 def check_length(
-    path: Path, *, notes: int = 0, bars: int = 0, windows: int = 0, seconds: float = 0.0
+    path: Path,
+    *,
+    notes: int = 0,
+    bars: int = 0,
+    jumps: int = 0,
+    windows: int = 0,
+    seconds: float = 0.0,
 ) -> None:
     """Refuses music that is too long as played, with its repeats unfolded."""
     for amount, limit, unit in (
         (notes, MAX_NOTES, "notes"),
         (bars, MAX_BARS, "bars"),
+        (jumps, MAX_JUMPS, "jumps"),
         (windows, MAX_WINDOWS, "windows"),
         (seconds / 3600, MAX_HOURS, "hours"),
     ):

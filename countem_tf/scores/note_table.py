@@ -1,6 +1,5 @@
 """Tables with one note a row: onset, offset or duration, pitch, and perhaps velocity."""
 
-import logging
 from pathlib import Path
 
 import numpy as np
@@ -11,8 +10,6 @@ from countem_tf.scores import cells
 from countem_tf.scores.limits import check_length
 from countem_tf.scores.tables import Row, read_table
 
-logger = logging.getLogger(__name__)
-
 _ALIASES = {
     **cells.time_aliases("onset", "start"),
     **cells.time_aliases("offset", "end"),
@@ -21,12 +18,10 @@ _ALIASES = {
         ("midi", "midi_pitch", "midipitch", "pitch_midi", "midi_note", "note_number"), "pitch"
     ),
 }
-# The authors' tables give General MIDI programs, and this one past them for drums.
-_DRUM_INSTRUMENT = 128
 
 
 def read_note_table(path: Path) -> Notes:
-    """Every row as a note, but for drums."""
+    """Every row as a note."""
     rows = read_table(path, ["onset", ("offset", "duration"), ("note", "pitch")], aliases=_ALIASES)
     check_length(path, notes=len(rows))
     if rows and "start_beat" in rows[0] and "note_value" in rows[0]:
@@ -34,22 +29,12 @@ def read_note_table(path: Path) -> Notes:
             f"{path}: is a MusicNet label file, whose times are samples. Use --dataset=musicnet."
         )
     cells.refuse_ambiguous_times(rows, ("onset", "offset", "duration"))
-    pitched = [row for row in rows if not _is_drum(row)]
-    if len(pitched) < len(rows):
-        logger.warning("%s: %d drum notes are left out.", path, len(rows) - len(pitched))
-    table = np.array([_read_note(row) for row in pitched]).reshape(-1, 4)
+    table = np.array([_read_note(row) for row in rows]).reshape(-1, 4)
     velocity = table[:, 3]
     if np.all(velocity <= 1) and np.any(velocity % 1):
         velocity *= 127
     np.clip(velocity, 1, 127, out=velocity)
     return Notes.from_rows(table)
-
-
-def _is_drum(row: Row) -> bool:
-    try:
-        return float(row.get("instrument", "").replace(",", ".")) == _DRUM_INSTRUMENT
-    except ValueError:
-        return False
 
 
 def _read_note(row: Row) -> tuple[float, float, int, float]:

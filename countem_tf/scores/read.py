@@ -12,8 +12,9 @@ from countem_tf.scores.counts import read_counts
 from countem_tf.scores.jams import read_jams
 from countem_tf.scores.limits import check_length
 from countem_tf.scores.midi import read_midi
+from countem_tf.scores.musicxml.reader import read_musicxml
 from countem_tf.scores.note_table import read_note_table
-from countem_tf.scores.score import Counts, Score
+from countem_tf.scores.score import Counts, Score, Unfolding
 from countem_tf.scores.tables import MissingHeaderError
 from countem_tf.scores.unisons import merge_unisons
 
@@ -28,6 +29,7 @@ SCORE_SUFFIXES = (*COUNTS_SUFFIXES, *MIDI_SUFFIXES, *MUSICXML_SUFFIXES, ".jams",
 _READERS = {
     **dict.fromkeys(MIDI_SUFFIXES, read_midi),
     **dict.fromkeys(TABLE_SUFFIXES, read_note_table),
+    **dict.fromkeys(MUSICXML_SUFFIXES, lambda path: read_musicxml(path)[0]),
     ".jams": read_jams,
 }
 # mir_eval refuses a note of no length.
@@ -40,11 +42,13 @@ def score_stem(path: Path | str) -> str | None:
     return Path(path).name[: -len(suffix)] if suffix else None
 
 
-def read_score(path: Path | str) -> Score | Counts:
+def read_score(path: Path | str, *, with_unfoldings: bool = True) -> Score | Counts:
     """What a file says is played: notes in the score's own time, or bare counts."""
     path = Path(path)
     if _suffix(path) in COUNTS_SUFFIXES:
         return read_counts(path)
+    if with_unfoldings and _suffix(path) in MUSICXML_SUFFIXES:
+        return _read_with_unfoldings(path)
     try:
         return notes_to_score(read_notes(path), path)
     except MissingHeaderError as no_notes:
@@ -80,6 +84,16 @@ def notes_to_score(notes: Notes, path: Path | str) -> Score:
     return Score(merge_unisons(notes.on_keyboard()))
 
 
+def _read_with_unfoldings(path: Path) -> Score:
+    written, others = read_musicxml(path)
+    score = notes_to_score(_checked(written, path), path)
+    unfoldings = (
+        Unfolding(other.description, merge_unisons(_with_length(other.notes).on_keyboard()))
+        for other in others
+    )
+    return Score(score.notes, tuple(other for other in unfoldings if len(other.notes)))
+
+
 def _suffix(path: Path) -> str:
     name = path.name.lower()
     return next((s for s in SCORE_SUFFIXES if name.endswith(s) and name != s), "")
@@ -89,6 +103,10 @@ def _checked(notes: Notes, path: Path, *, allow_empty: bool = False) -> Notes:
     if not allow_empty:
         _refuse_empty(notes, path)
     check_length(path, notes=len(notes), seconds=notes.offset_s.max(initial=0))
+    return _with_length(notes)
+
+
+def _with_length(notes: Notes) -> Notes:
     return replace(notes, offset_s=np.maximum(notes.offset_s, notes.onset_s + _SHORTEST_NOTE_S))
 
 

@@ -1,0 +1,1 @@
+"""MusicXML as it is played: `document`, then `parts` and `marks`, `repeats`, `routes`, `perform`."""

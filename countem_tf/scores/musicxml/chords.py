@@ -1,0 +1,105 @@
+"""The noteheads on one stem, and what harmonics, tremolos and grace notes make of them."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field, replace
+from xml.etree.ElementTree import Element
+
+from countem_tf.scores.musicxml.bars import WrittenNote, to_number
+
+_TYPES = "maxima long breve whole half quarter eighth 16th 32nd 64th 128th 256th 512th 1024th"
+TYPE_QUARTERS = {name: 32 / 2**index for index, name in enumerate(_TYPES.split())}
+
+_GRACE_QUARTERS = 0.125
+# From the stopped note to the touched one, and to the one that sounds, in semitones.
+_HARMONIC_SEMITONES = {12: 12, 7: 19, 5: 24, 4: 28, 9: 28, 3: 31}
+_HARMONIC_ROLES = ("base-pitch", "touching-pitch", "sounding-pitch")
+_MAX_STROKES = 1024
+
+_UNMEASURED = "unmeasured tremolos count as one note each; more are played"
+_FAST = "tremolos of three or more strokes are counted as measured; a player may differ"
+
+
+@dataclass
+class Chord:
+    """A note, a chord or a rest in one voice."""
+
+    start: float
+    length: float
+    is_grace: bool
+    notes: list[WrittenNote] = field(default_factory=list)
+    harmonics: dict[str, WrittenNote] = field(default_factory=dict)  # by role
+    tremolo: str = ""  # single, start, stop or unmeasured
+    tremolo_marks: int = 0
+    strokes: int = 1
+
+    def add(self, note: WrittenNote, element: Element) -> None:
+        """Takes in a note and the marks on its `<note>`, which hold for the whole stem."""
+        self.notes.append(note)
+        if (harmonic := element.find("notations/technical/harmonic")) is not None:
+            self.harmonics.update({e.tag: note for e in harmonic if e.tag in _HARMONIC_ROLES})
+        if (tremolo := element.find("notations/ornaments/tremolo")) is not None:
+            self.tremolo_marks = min(int(to_number(tremolo.text, "tremolo", 3)), 8)
+            self.tremolo = tremolo.get("type", "single") if self.tremolo_marks > 0 else "unmeasured"
+            value = TYPE_QUARTERS.get(element.findtext("type", ""))
+            dotted = value * (2 - 0.5 ** len(element.findall("dot"))) if value else self.length
+            if not value and self.tremolo != "single":
+                dotted *= 2  # Each of the two notes has half the time.
+            # The strokes add to the note's own flags or beams.
+            stroke = min(value or 1.0, 1.0) / 2 ** max(self.tremolo_marks, 0)
+            self.strokes = min(max(round(dotted / stroke), 1), _MAX_STROKES)
+
+    def sounding(self) -> list[WrittenNote]:
+        """The two or three noteheads of a harmonic are one sound."""
+        base, touched, heard = (self.harmonics.get(role) for role in _HARMONIC_ROLES)
+        if not heard and base and touched:
+            semitones = _HARMONIC_SEMITONES.get(touched.pitch - base.pitch, 0)
+            heard = replace(base, pitch=base.pitch + semitones)
+        if not heard:
+            return self.notes
+        return [note for note in self.notes if note not in self.harmonics.values()] + [heard]
+
+
+def play_voice(chords: list[Chord], remarks: Counter[str]) -> list[WrittenNote]:
+    """The notes of one voice in one bar."""
+    notes: list[WrittenNote] = []
+    index = 0
+    while index < len(chords):
+        chord, end = chords[index], index + 1
+        if chord.is_grace:
+            while end < len(chords) and chords[end].is_grace and chords[end].start == chord.start:
+                end += 1
+            room = chords[index - 1].length if index else math.inf
+            notes += _play_graces(chords[index:end], room)
+        elif chord.tremolo in ("single", "start"):
+            if chord.tremolo == "start" and end < len(chords):
+                end += 1
+            notes += _play_tremolo(chords[index:end])
+            remarks[_FAST] += chord.tremolo_marks >= 3
+        else:
+            notes += chord.sounding()
+            remarks[_UNMEASURED] += chord.tremolo == "unmeasured"
+        index = end
+    return notes
+
+
+def _play_graces(graces: list[Chord], room: float) -> list[WrittenNote]:
+    """Just before the beat, and after the onset of the note before."""
+    step = min(_GRACE_QUARTERS, (room or math.inf) / (len(graces) + 1))
+    return [
+        replace(note, start=chord.start - (len(graces) - index) * step, length=step)
+        for index, chord in enumerate(graces)
+        for note in chord.sounding()
+    ]
+
+
+def _play_tremolo(chords: list[Chord]) -> list[WrittenNote]:
+    """One chord repeated, or two in turn."""
+    strokes = max(chords[0].strokes, len(chords))
+    step = sum(chord.length for chord in chords) / strokes
+    start = chords[0].start
+    return [
+        replace(note, start=start + index * step, length=step, ties_on=False, is_tied_to=False)
+        for index in range(strokes)
+        for note in chords[index % len(chords)].sounding()
+    ]

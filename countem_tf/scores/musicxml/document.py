@@ -1,0 +1,126 @@
+"""A MusicXML file, plain or compressed, as an element tree that is ordered by part."""
+
+import io
+import re
+import zipfile
+import zlib
+from contextlib import suppress
+from pathlib import Path
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element
+from xml.parsers import expat
+
+from countem_tf.errors import InputError
+from countem_tf.scores.limits import MAX_TEXT_BYTES, MAX_ZIP_RATIO, check_size, read_bytes
+from countem_tf.scores.text import bytes_to_text
+
+_CONTAINER = "META-INF/container.xml"
+# A short score of empty bars compresses very well, and is harmless.
+_ANY_RATIO_BYTES = 1_000_000
+# XML forbids these, and some editors leave them in lyrics.
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+class _EndOfProlog(Exception):
+    pass
+
+
+def read_parts(path: Path) -> list[list[Element]]:
+    """For each part, its `<measure>` elements."""
+    data = read_bytes(path, MAX_TEXT_BYTES)
+    root = _parse(path, _unzip(path, data) if data.startswith(b"PK") else data)
+    if root.tag == "score-partwise":
+        return [part.findall("measure") for part in root.findall("part")]
+    if root.tag != "score-timewise":
+        raise InputError(
+            f"{path}: is XML but no MusicXML score (its root is <{root.tag[:40]}>). "
+            "Export it as MusicXML."
+        )
+    parts: dict[str | None, list[Element]] = {}
+    for index, measure in enumerate(root.findall("measure")):
+        for part in measure.findall("part"):
+            measures = parts.setdefault(part.get("id"), [])
+            measures += [Element("measure")] * (index - len(measures))
+            part.attrib = measure.attrib
+            measures.append(part)
+    return list(parts.values())
+
+
+def _unzip(path: Path, data: bytes) -> bytes:
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive:
+            return _read_member(path, archive, _find_score(path, archive))
+    except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{path}: the archive is cut short, damaged or encrypted. Download or export it again."
+        ) from error
+
+
+def _find_score(path: Path, archive: zipfile.ZipFile) -> str:
+    names = archive.namelist()
+    if _CONTAINER in names:
+        rootfile = _parse(path, _read_member(path, archive, _CONTAINER)).find(".//rootfile")
+        if rootfile is not None and rootfile.get("full-path") in names:
+            return rootfile.attrib["full-path"]
+    scores = [
+        name
+        for name in names
+        if name.lower().endswith((".xml", ".musicxml"))
+        and not name.startswith(("META-INF", "__MACOSX", "."))
+    ]
+    if len(scores) != 1:
+        raise InputError(
+            f"{path}: the archive holds {len(scores)} MusicXML files and names none as its score. "
+            "Export it again."
+        )
+    return scores[0]
+
+
+def _read_member(path: Path, archive: zipfile.ZipFile, name: str) -> bytes:
+    member = archive.getinfo(name)
+    check_size(path, member.file_size, MAX_TEXT_BYTES)
+    if member.file_size > max(_ANY_RATIO_BYTES, MAX_ZIP_RATIO * member.compress_size):
+        raise InputError(
+            f"{path}: unpacks to more than the limit of {MAX_ZIP_RATIO} times its size. "
+            "Export it as uncompressed MusicXML."
+        )
+    # zipfile bounds its output for these two alone, and MusicXML allows no other.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(f"{path}: is not compressed with Deflate, as .mxl is. Export it again.")
+    with archive.open(member) as stream:
+        return stream.read(member.file_size + 1)
+
+
+def _parse(path: Path, data: bytes) -> Element:
+    # Decoded here, because declarations are often wrong and expat knows few encodings.
+    text = _CONTROL_CHARACTERS.sub("", bytes_to_text(data)).lstrip()
+    try:
+        _refuse_declarations(path, text)
+        root = ElementTree.fromstring(text)
+    except (ElementTree.ParseError, expat.ExpatError) as error:
+        raise InputError(
+            f"{path}: is cut short or not XML ({error}). Download or export it again."
+        ) from error
+    if root.tag.startswith("{"):
+        for element in root.iter():
+            element.tag = element.tag.rpartition("}")[2]
+    return root
+
+
+def _refuse_declarations(path: Path, text: str) -> None:
+    """Entities and attribute defaults can be declared only before the root element."""
+
+    def refuse(*_: object) -> None:
+        raise InputError(
+            f"{path}: declares XML entities or attributes of its own, which are never resolved. "
+            "Export it again from a notation program."
+        )
+
+    def stop(*_: object) -> None:
+        raise _EndOfProlog
+
+    parser = expat.ParserCreate()
+    parser.EntityDeclHandler = parser.AttlistDeclHandler = refuse
+    parser.StartElementHandler = stop
+    with suppress(_EndOfProlog):
+        parser.Parse(text, True)

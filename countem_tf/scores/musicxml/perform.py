@@ -1,0 +1,89 @@
+"""Bars in playing order to notes in seconds, with each chain of ties as one note."""
+
+from collections import Counter, defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from countem_tf.notes import Notes
+from countem_tf.scores.musicxml.bars import Bar, WrittenNote
+
+DEFAULT_TEMPO_BPM = 120.0
+_TOUCHING_S = 0.01
+
+
+class TimedBar(NamedTuple):
+    """A bar's length, and its notes with their onsets and offsets, in seconds from its start."""
+
+    length_s: float
+    notes: list[tuple[float, float, WrittenNote]]
+
+
+class _OpenTie(NamedTuple):
+    row: int
+    voice: str
+    onset_s: float
+    offset_s: float
+    step: int  # its bar's place in the playing order
+
+
+def time_bars(bars: list[Bar]) -> list[TimedBar]:
+    """Each bar keeps the tempo that it has on the page, from wherever it is reached."""
+    timed = []
+    tempo_bpm = DEFAULT_TEMPO_BPM
+    for bar in bars:
+        tempos = {0.0: tempo_bpm} | bar.tempos_bpm
+        positions = sorted(tempos)
+        tempo_bpm = tempos[positions[-1]]
+        starts = [note.start for note in bar.notes]
+        ends = [note.start + note.length for note in bar.notes]
+        # The outer knots make room for grace notes and for notes that overhang the bar.
+        knots = [min([0.0, *starts]) - 1, *positions, max([bar.length, *ends, *positions]) + 1]
+        beats_s = 60 / np.array([tempos[0.0], *(tempos[at] for at in positions)])
+        knots_s = np.r_[0, np.cumsum(np.diff(knots) * beats_s)]
+        length_s, *times_s = np.interp([bar.length, *starts, *ends], knots, knots_s - knots_s[1])
+        notes = zip(times_s, times_s[len(starts) :], bar.notes, strict=False)
+        # Of two voices in unison, the one that is tied to takes the tie.
+        in_order = sorted(notes, key=lambda row: (round(row[0], 6), not row[2].is_tied_to))
+        timed.append(TimedBar(length_s, in_order))
+    return timed
+
+
+def perform(bars: list[TimedBar], order: list[int]) -> Notes:
+    """Ties are joined after unfolding, so one that leads into a first ending binds only there."""
+    rows: list[list[float]] = []
+    open_ties: dict[tuple[int, int], list[_OpenTie]] = defaultdict(list)
+    visits: Counter[int] = Counter()
+    now_s = 0.0
+    for step, index in enumerate(order):
+        visits[index] += 1
+        for start_s, end_s, note in bars[index].notes:
+            if note.only_on_passes and visits[index] not in note.only_on_passes:
+                continue
+            onset_s, offset_s = now_s + start_s, now_s + end_s
+            ties = open_ties[note.staff.part, note.pitch]
+            if ties and (tie := _take_tie(ties, note, onset_s, step)):
+                row = tie.row
+                rows[row][1] = max(rows[row][1], offset_s)
+            else:
+                row = len(rows)
+                rows.append([onset_s, offset_s, note.pitch])
+            if note.ties_on:
+                ties.append(_OpenTie(row, note.voice, onset_s, offset_s, step))
+        now_s += bars[index].length_s
+    onsets_s, offsets_s, pitches = np.array(rows).reshape(-1, 3).T
+    lead_s = onsets_s.min(initial=0.0)
+    return Notes.of(onsets_s - lead_s, offsets_s - lead_s, pitches)
+
+
+def _take_tie(
+    ties: list[_OpenTie], note: WrittenNote, onset_s: float, step: int
+) -> _OpenTie | None:
+    """Files often lack a tie's stop; with one, it may cross voices or a gap, as in an arpeggio."""
+    ties[:] = [tie for tie in ties[-8:] if tie.step >= step - 1]
+    for tie in sorted(ties, key=lambda tie: (tie.voice != note.voice, -tie.onset_s)):
+        touches = tie.voice == note.voice and abs(tie.offset_s - onset_s) < _TOUCHING_S
+        if tie.onset_s < onset_s and (note.is_tied_to or touches):
+            ties.remove(tie)
+            return tie
+    return None
