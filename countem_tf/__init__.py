@@ -1,1 +1,47 @@
-"""Train a music transcriber for your own instrument from note counts."""
+"""Train a music transcriber for your own instrument from note counts.
+
+The names below are the public interface. Each is imported on first use, so that a command that
+needs no TensorFlow starts at once.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from countem_tf.api import count, evaluate, export, load_model, transcribe
+    from countem_tf.errors import InputError
+    from countem_tf.notes import Notes
+    from countem_tf.scores.write import write_midi
+    from countem_tf.training.em import train
+    from countem_tf.training.settings import TrainSettings
+
+__all__ = [
+    "InputError",
+    "Notes",
+    "TrainSettings",
+    "count",
+    "evaluate",
+    "export",
+    "load_model",
+    "train",
+    "transcribe",
+    "write_midi",
+]
+
+_OUTSIDE_API = {
+    "InputError": "errors",
+    "Notes": "notes",
+    "TrainSettings": "training.settings",
+    "train": "training.em",
+    "write_midi": "scores.write",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_OUTSIDE_API.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -9,6 +9,9 @@ from contextlib import contextmanager
 
 VERBOSE_VARIABLE = "COUNTEM_TF_LOGS"
 
+# Keras imports these if it can, for helpers that we never call: a quarter of the start-up time.
+_OPTIONAL_FOR_KERAS = ("scipy", "matplotlib")
+
 
 def start_tensorflow() -> None:
     """Imports TensorFlow and Keras. Devices stay uninitialised, so they can still be configured.
@@ -31,6 +34,8 @@ def _import_tensorflow() -> None:
     # The import makes millions of objects that live for ever; searching them for garbage, now and
     # again at exit, is wasted time.
     gc.disable()
+    hidden = [name for name in _OPTIONAL_FOR_KERAS if name not in sys.modules]
+    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]
     try:
         import keras  # noqa: F401
         import tensorflow as tf
@@ -38,6 +43,8 @@ def _import_tensorflow() -> None:
         # Probes the CUDA driver, which complains where there is none.
         tf.config.list_physical_devices()
     finally:
+        for name in hidden:
+            del sys.modules[name]
         gc.freeze()
         gc.enable()
 

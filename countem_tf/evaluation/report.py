@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 
 from countem_tf.evaluation.metrics import Metrics, mean_metrics
 
@@ -15,6 +15,20 @@ _COLUMNS = {
     "notes": "{0.reference_notes}",
     "found": "{0.estimated_notes}",
 }
+
+
+@dataclass(frozen=True)
+class Report:
+    """Each track's metrics by name. It prints as the table that `evaluate` shows."""
+
+    tracks: dict[str, Metrics]
+
+    @property
+    def mean(self) -> Metrics:
+        return mean_metrics(self.tracks.values())
+
+    def __str__(self) -> str:
+        return format_table(self.tracks)
 
 
 def format_table(tracks: Mapping[str, Metrics], *, mean: bool = True) -> str:
@@ -41,4 +55,4 @@ def format_json(tracks: Mapping[str, Metrics]) -> str:
         "tracks": {name: asdict(metrics) for name, metrics in tracks.items()},
         "mean": asdict(mean_metrics(tracks.values())),
     }
-    return json.dumps(report, indent=2) + "\n"
+    return json.dumps(report, indent=2)

@@ -7,6 +7,9 @@ import tensorflow as tf
 from countem_tf.models.contract import Transcriber
 from countem_tf.timing import samples_to_num_frames
 
+# A model may pad or fold time by a power of two; such a start keeps a chunk in step with the whole.
+_START_MULTIPLE_FRAMES = 32
+
 
 class Chunks(NamedTuple):
     """Int64 `[chunks]` each."""
@@ -29,6 +32,7 @@ def plan_chunks(model: Transcriber, num_samples: Any, multiple: int = 1) -> Chun
     num_chunks = ((num_frames - 1) // (model.chunk_frames * multiple) + 1) * multiple
     edges = tf.range(num_chunks + 1) * num_frames // num_chunks
     first = tf.maximum(edges[:-1] - model.context_frames, 0)
+    first -= first % _START_MULTIPLE_FRAMES
     return Chunks(
         start_sample=first * model.hop_samples,
         stop_sample=tf.minimum((edges[1:] + model.context_frames) * model.hop_samples, num_samples),

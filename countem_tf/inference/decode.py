@@ -80,7 +80,7 @@ def _rows_at(model: Transcriber, heads: Heads, peaks: tf.Tensor) -> tf.Tensor:
     end_s = _to_seconds(num_frames - 1, model)
 
     around = tf.unstack(_values_near(heads["onset"], frames, keys, range(-1, 2)), 3, axis=1)
-    shift = tf.cast(model.peak_shift_frames(*around), tf.float64)
+    shift = tf.cast(tf.clip_by_value(model.peak_shift_frames(*around), -1.0, 1.0), tf.float64)
     onset_s = _to_seconds(tf.cast(frames, tf.float64) + shift, model)
     onset_s = tf.maximum(tf.minimum(onset_s, end_s - _SLIVER_S), 0.0)
 

@@ -1,40 +1,19 @@
-"""What outputs are called, and which existing files they may replace. No TensorFlow here."""
+"""Which existing files an output may replace. These checks need no TensorFlow."""
 
 import hashlib
 import os
-import unicodedata
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping
 from pathlib import Path
 
-from countem_tf.audio import AUDIO_SUFFIXES
+from countem_tf.audio import audio_among
 from countem_tf.errors import InputError
+from countem_tf.file_tree import composed
 
 RECORD_NAME = ".countem-written"
 
 _SCORE_OUTPUTS = (".mid", ".csv")
 _SAVED_MODEL_ENTRIES = {"saved_model.pb", "fingerprint.pb", "variables", "assets"}
 _DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
-
-
-def output_names(recordings: Sequence[Path]) -> dict[Path, str]:
-    """Each recording's NAME, unique even where the file system ignores letter case.
-
-    Recordings that share a name keep the folders that tell them apart (`day1/take`), then their
-    suffix (`take.wav`), and as a last resort get a number.
-    """
-    names = {path: path.stem for path in recordings}
-    for group in _clashes(names):
-        folders = [Path(os.path.abspath(path)).parent for path in group]  # noqa: PTH100 (drops ..)
-        shared = max(len(os.path.commonprefix([folder.parts for folder in folders])), 1)
-        for path, folder in zip(group, folders, strict=True):
-            names[path] = "/".join([*folder.parts[shared:], path.stem])
-    for group in _clashes(names):
-        names.update({path: names[path] + path.suffix for path in group})
-    while clashes := _clashes(names):
-        for number, path in enumerate(clashes[0][1:], start=2):
-            names[path] += f"-{number}"
-    return names
 
 
 class OutputFolder:
@@ -44,11 +23,11 @@ class OutputFolder:
     `overwrite` lifts that rule, but never for an input or for a score beside its recording.
     """
 
-    def __init__(self, folder: Path, recordings: Sequence[Path], *, overwrite: bool) -> None:
-        _check_writable(folder)
+    def __init__(self, folder: Path, recordings: Mapping[str, Path], *, overwrite: bool) -> None:
+        check_writable(folder, "--output_dir")
         self._folder = folder
-        self._names = output_names(recordings)
-        self._inputs = {os.path.realpath(path) for path in recordings}
+        self._names = {path: name for name, path in recordings.items()}
+        self._inputs = {os.path.realpath(path) for path in recordings.values()}
         self._overwrite = overwrite
         self._audio_stems: dict[Path, set[str]] = {}
         try:
@@ -96,16 +75,14 @@ class OutputFolder:
     def _lies_beside_audio(self, path: Path) -> bool:
         if path.parent not in self._audio_stems:
             self._audio_stems[path.parent] = {
-                _folded(other.stem)
-                for other in path.parent.iterdir()
-                if other.suffix.lower() in AUDIO_SUFFIXES
+                _folded(a.stem) for a in audio_among(path.parent.iterdir())
             }
         return _folded(path.stem) in self._audio_stems[path.parent]
 
 
 def check_export_dir(folder: Path) -> None:
     """Refuses a place for a SavedModel unless it is new, empty, or a SavedModel and no more."""
-    _check_writable(folder)
+    check_writable(folder, "--output_dir")
     entries = {path.name for path in folder.glob("*")} - _DESKTOP_LITTER
     others = entries - _SAVED_MODEL_ENTRIES if "saved_model.pb" in entries else entries
     if others:
@@ -115,12 +92,13 @@ def check_export_dir(folder: Path) -> None:
         )
 
 
-def _check_writable(folder: Path) -> None:
+def check_writable(folder: Path, flag: str) -> None:
+    """Refuses a folder that cannot be made or written to."""
     nearest = next(path for path in [folder, *folder.parents] if os.path.lexists(path))
     if not nearest.is_dir():
-        raise InputError(f"{nearest}: is not a folder. Choose another --output_dir.")
+        raise InputError(f"{nearest}: is not a folder. Choose another {flag}.")
     if not os.access(nearest, os.W_OK | os.X_OK):
-        raise InputError(f"{nearest}: no permission to write here. Choose another --output_dir.")
+        raise InputError(f"{nearest}: no permission to write here. Choose another {flag}.")
 
 
 def _fingerprint(recording: Path, path: Path) -> str | None:
@@ -130,12 +108,5 @@ def _fingerprint(recording: Path, path: Path) -> str | None:
         return None
 
 
-def _clashes(names: dict[Path, str]) -> list[list[Path]]:
-    groups = defaultdict(list)
-    for path, name in names.items():
-        groups[_folded(name)].append(path)
-    return [group for group in groups.values() if len(group) > 1]
-
-
 def _folded(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
+    return composed(name).casefold()
