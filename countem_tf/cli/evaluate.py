@@ -7,7 +7,7 @@ track, and their mean. References must be aligned to the recordings.
 
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from absl import flags
 
@@ -29,7 +29,7 @@ _MAX_REPORT_BYTES = 1 << 26
 
 
 def define_flags(flag_values: flags.FlagValues) -> None:
-    own = {"flag_values": flag_values}
+    own: dict[str, Any] = {"flag_values": flag_values}
     flags.DEFINE_string(
         "model", None, "A .keras file or a run folder. Default: the bundled model.", **own
     )

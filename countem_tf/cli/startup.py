@@ -2,8 +2,8 @@
 
 import gc
 import os
+import subprocess
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -51,18 +51,26 @@ def _import_tensorflow() -> None:
 
 @contextmanager
 def _stderr_held_back() -> Iterator[None]:
-    """Collects what native code writes to standard error, and shows it only on an exception."""
+    """Collects what native code writes to standard error, and shows it only on a failure.
+
+    Another process holds the text, so that it still appears if native code aborts this one.
+    """
     sys.stderr.flush()
-    with tempfile.TemporaryFile() as held:
+    echo = "import sys; sys.stderr.buffer.write(sys.stdin.buffer.read())"
+    command = [sys.executable, "-I", "-S", "-c", echo]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, start_new_session=True) as holder:
+        assert holder.stdin is not None
         terminal = os.dup(2)
-        os.dup2(held.fileno(), 2)
+        os.dup2(holder.stdin.fileno(), 2)
+        failed = False
         try:
             yield
         except Exception:
-            held.seek(0)
-            os.write(terminal, held.read())
+            failed = True
             raise
         finally:
             sys.stderr.flush()
             os.dup2(terminal, 2)
             os.close(terminal)
+            if not failed:
+                holder.kill()

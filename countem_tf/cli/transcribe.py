@@ -7,6 +7,7 @@ and their sub-folders are kept. A bad file is named and the rest are finished.
 import inspect
 import logging
 from pathlib import Path
+from typing import Any
 
 from absl import flags
 
@@ -25,7 +26,7 @@ _logger = logging.getLogger(__name__)
 
 
 def define_flags(flag_values: flags.FlagValues) -> None:
-    own = {"flag_values": flag_values}
+    own: dict[str, Any] = {"flag_values": flag_values}
     midi = inspect.signature(write_midi).parameters
     flags.DEFINE_string(
         "model", None, "A .keras file or a run folder. Default: the bundled model.", **own

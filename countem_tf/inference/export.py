@@ -1,5 +1,6 @@
 """A SavedModel that turns audio into notes and needs nothing but TensorFlow."""
 
+import logging
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,6 +15,8 @@ from countem_tf.models.contract import NOTE_HEADS, Transcriber
 from countem_tf.notes import NUM_KEYS
 
 _LEVEL_STEP_SAMPLES = 256 * BLOCK_SAMPLES
+
+_logger = logging.getLogger(__name__)
 
 
 def export_model(model: Transcriber, output_dir: Path) -> None:
@@ -38,6 +41,11 @@ def export_model(model: Transcriber, output_dir: Path) -> None:
             tf.saved_model.save(module, str(partial), {"serving_default": serve}, options)
         except tf.errors.OpError as error:
             raise OSError(error.message.splitlines()[0]) from error
+    if "[" in str(output_dir):
+        _logger.warning(
+            "%s: TensorFlow reads [ as a pattern, and cannot load from this path. Move the folder.",
+            output_dir,
+        )
 
 
 def _predict(model: Transcriber, audio: tf.Tensor) -> dict[str, tf.Tensor]:

@@ -86,9 +86,8 @@ def _draw_notes(axes: Axes, notes: Notes) -> None:
     x = np.stack([notes.onset_s, notes.offset_s, notes.offset_s, notes.onset_s], axis=1)
     y = notes.pitch[:, np.newaxis] + np.array([-0.45, -0.45, 0.45, 0.45])
     colours = colormaps["Blues"](0.25 + 0.6 * notes.velocity / 127)
-    bars = PolyCollection(
-        np.stack([x, y], axis=2), facecolors=colours, edgecolors="#08306b", linewidths=0.4, zorder=1
-    )
+    corners = list(np.stack([x, y], axis=2))
+    bars = PolyCollection(corners, facecolors=colours, edgecolors="navy", linewidths=0.4, zorder=1)
     axes.add_collection(bars, autolim=False)
 
 

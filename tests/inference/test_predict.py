@@ -1,0 +1,138 @@
+import subprocess
+import sys
+import tracemalloc
+
+import numpy as np
+import pytest
+import tensorflow as tf
+from processes import ROOT
+from tone_model import TUNE, ToneTranscriber, assert_same_tune, play, record
+
+from countem_tf.datasets.cache import store_audio
+from countem_tf.errors import InputError
+from countem_tf.inference import files
+from countem_tf.inference.chunks import plan_chunks
+from countem_tf.inference.decode import decode_notes
+from countem_tf.inference.predict import Predictor
+from countem_tf.level import level_rms
+from countem_tf.models.compact import CompactTranscriber
+from countem_tf.notes import Notes
+
+
+@pytest.fixture(scope="module")
+def compact():
+    model = CompactTranscriber(channels=4, blocks=4)
+    model.build()
+    rng = np.random.default_rng(0)
+    model.set_weights([w + rng.normal(0, 0.1, w.shape) for w in model.get_weights()])
+    model.chunk_frames = 50
+    return model, Predictor(model)
+
+
+@pytest.mark.parametrize("num_samples", [0, 1, 511, 49 * 512, 50 * 512, 131 * 512 + 77, 90_000])
+def test_chunked_equals_unchunked(compact, num_samples):
+    model, predictor = compact
+    audio = np.random.default_rng(1).normal(0, 0.02, num_samples).astype(np.float32)
+    whole = model(audio[None] * np.float32(0.1 / max(level_rms(audio), 1e-7)))
+    chunked = predictor(audio)
+    assert chunked.onset.shape == (num_samples // 512 + 1, 88)
+    np.testing.assert_allclose(chunked.onset, tf.sigmoid(whole["onset"][0]), atol=1e-5)
+    np.testing.assert_allclose(chunked.sustain, tf.sigmoid(whole["sustain"][0]), atol=1e-5)
+    np.testing.assert_allclose(chunked.velocity, whole["velocity"][0], atol=1e-5)
+
+
+@pytest.mark.parametrize("multiple", [1, 3])
+@pytest.mark.parametrize("num_samples", [0, 5000, 40 * 512, 3_000_000_000])
+def test_chunks_tile_the_recording(num_samples, multiple):
+    model = ToneTranscriber()
+    start, stop, skip, length = map(np.array, plan_chunks(model, num_samples, multiple))
+    assert len(start) % multiple == 0
+    assert length.max() <= model.chunk_frames
+    assert length.sum() == num_samples // 512 + 1
+    np.testing.assert_array_equal(start / 512 + skip, np.cumsum(length) - length)
+    assert (start[0], stop[-1]) == (0, num_samples)
+
+
+def test_traces_once_and_follows_the_weights(monkeypatch):
+    traces = []
+    features = ToneTranscriber.features
+    monkeypatch.setattr(
+        ToneTranscriber, "features", lambda *args: traces.append(1) or features(*args)
+    )
+    model = ToneTranscriber()
+    predictor = Predictor(model, heads=("onset",))
+    before = predictor(play())
+    model.sensitivity.assign(0.0)
+    assert predictor(play(seconds=4.3)).onset.max() < 0.1 < 0.7 < before.onset.max()
+    assert before.sustain is None
+    assert len(traces) == 1
+
+
+def test_level_and_storage_do_not_matter(tmp_path):
+    predictor = Predictor(ToneTranscriber())
+    loud = predictor(play()).onset
+    np.testing.assert_allclose(predictor(play() / 1000).onset, loud, atol=1e-4)
+    stored = store_audio(tmp_path / "a.pcm", play() / 30)
+    np.testing.assert_allclose(predictor(stored).onset, loud, atol=1e-3)
+
+
+def test_a_long_file_never_lies_in_memory(tmp_path, monkeypatch):
+    monkeypatch.setattr(files, "MAX_IN_MEMORY_S", 10)
+    model = ToneTranscriber()
+    model.chunk_frames = 256
+    late = Notes.of(TUNE.onset_s + 596, TUNE.offset_s + 596, TUNE.pitch)
+    path = record(tmp_path / "long.wav", late, seconds=600)
+    predictor = Predictor(model, heads=("onset", "sustain"))
+    tracemalloc.start()
+    (heard,) = files.predict_all_files(predictor, [path])
+    peak_bytes = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak_bytes < 600 * 16_000 * 4 * 0.6
+    assert_same_tune(decode_notes(model, heard), late)
+
+
+def test_a_bad_file_keeps_its_place_in_the_results(tmp_path):
+    good = record(tmp_path / "good.wav")
+    results = files.predict_files(Predictor(ToneTranscriber()), [good, tmp_path / "no.wav", good])
+    assert [isinstance(result, InputError) for result in results] == [False, True, False]
+
+
+ON_TWO_REPLICAS = """
+import sys
+from pathlib import Path
+from countem_tf.cli.startup import start_tensorflow
+start_tensorflow()
+import numpy as np, tensorflow as tf
+cpu = tf.config.list_physical_devices("CPU")[0]
+tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
+from tone_model import ToneTranscriber, play
+from countem_tf.inference.export import export_model
+from countem_tf.inference.predict import Predictor
+
+strategy = tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"])
+with strategy.scope():
+    model = ToneTranscriber()
+shared, alone = Predictor(model, strategy=strategy), Predictor(ToneTranscriber())
+for audio in play(), play()[:10]:
+    np.testing.assert_allclose(shared(audio).onset, alone(audio).onset, atol=1e-5)
+
+export_model(model, Path(sys.argv[1]))
+served = tf.saved_model.load(sys.argv[1])(play())["onset_probabilities"]
+np.testing.assert_allclose(served, alone(play()).onset, atol=1e-5)
+
+# With the second replica deaf, its share of the recording goes quiet and the first's does not.
+strategy.experimental_local_results(model.sensitivity.value)[1].assign(0.0)
+changed = np.abs(shared(play()).sustain - alone(play()).sustain).max(axis=1) > 0.1
+assert changed[23:47].any() and changed[70:].any() and not changed[:23].any()
+tf.function(lambda x: x + 1, jit_compile=True)(tf.ones(1))
+"""
+
+
+def test_replicas_share_the_work_and_tensorflow_says_nothing(tmp_path):
+    path = f"import sys; sys.path[:0] = {[str(ROOT), str(ROOT / 'tests')]!r}"
+    quiet = "import os; os.environ.pop('TF_CPP_MIN_LOG_LEVEL', None)"
+    script = "\n".join([path, quiet, ON_TWO_REPLICAS])
+    result = subprocess.run(
+        [sys.executable, "-c", script, tmp_path / "saved"], capture_output=True, text=True
+    )
+    assert (result.returncode, result.stderr) == (0, "")
