@@ -5,7 +5,7 @@ import os
 from collections.abc import Mapping
 from pathlib import Path
 
-from countem_tf.audio import audio_among
+from countem_tf.audio.find import audio_among
 from countem_tf.errors import InputError
 from countem_tf.file_tree import composed
 
