@@ -11,7 +11,7 @@ import numpy as np
 from countem_tf.errors import InputError
 from countem_tf.notes import HIGHEST_PITCH, LOWEST_PITCH, NUM_KEYS, Notes, pitch_to_name
 from countem_tf.scores import cells
-from countem_tf.scores.limits import MAX_NOTES, check_length
+from countem_tf.scores.limits import MAX_NOTES, MAX_SECONDS, check_length
 from countem_tf.scores.score import Counts
 from countem_tf.scores.tables import Row, read_table
 
@@ -88,7 +88,7 @@ def format_windows(counts: Counts) -> str:
     """As CSV with `start,end` too. A silent window keeps one row, to tell it from a gap."""
     lines = ["pitch,name,count,start,end"]
     for start_s, end_s, histogram in zip(counts.start_s, counts.end_s, counts.counts, strict=True):
-        window = f"{start_s:.12g},{end_s:.12g}".removesuffix("inf")
+        window = f"{start_s:.12g}," + (f"{end_s:.12g}" if end_s <= MAX_SECONDS else "")
         lines += [f"{row},{window}" for row in _format_rows(histogram) or [",,0"]]
     return "".join(f"{line}\n" for line in lines)
 

@@ -8,7 +8,7 @@ from countem_tf.errors import InputError
 from countem_tf.notes import DEFAULT_VELOCITY, Notes
 from countem_tf.scores import cells
 from countem_tf.scores.limits import check_length
-from countem_tf.scores.tables import Row, read_table
+from countem_tf.scores.tables import MissingHeaderError, Row, read_table
 
 _ALIASES = {
     **cells.time_aliases("onset", "start"),
@@ -24,6 +24,10 @@ def read_note_table(path: Path) -> Notes:
     """Every row as a note."""
     rows = read_table(path, ["onset", ("offset", "duration"), ("note", "pitch")], aliases=_ALIASES)
     check_length(path, notes=len(rows))
+    if rows and rows[0].keys() & {"count", "counts"}:
+        raise MissingHeaderError(
+            f"{path}: holds counts, not timed notes. Give MIDI or a note table."
+        )
     if rows and "start_beat" in rows[0] and "note_value" in rows[0]:
         raise InputError(
             f"{path}: is a MusicNet label file, whose times are samples. Use --dataset=musicnet."

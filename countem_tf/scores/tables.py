@@ -2,26 +2,30 @@
 
 import csv
 import io
+import itertools
 import re
 import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from countem_tf.errors import InputError
-from countem_tf.scores.limits import MAX_TEXT_BYTES, read_bytes
+from countem_tf.scores.limits import MAX_NOTES, MAX_TEXT_BYTES, read_bytes
 from countem_tf.scores.text import bytes_to_text
 
-_DELIMITERS = ("\t", ";", ",", "|", " ")
+_DELIMITERS = ("\t", ";", ",", "|")
+_MAX_LINES = 2 * MAX_NOTES
 _MAX_TITLE_LINES = 100
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # Basic Pitch spreads a note's pitch bends over as many cells as it needs.
 _OPEN_ENDED_COLUMN = "pitch_bend"
 _END = "\uffff"
-_INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060"))
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
+# A comment, a Markdown fence, or a rule of dashes.
+_NO_ROW = re.compile(r'"?#\s|```|[-=:|,;\s]*$')
 
 
 class MissingHeaderError(InputError):
-    """No line of the file names the required columns."""
+    """The file is not the kind of table that was asked for."""
 
 
 class Row(dict[str, str]):
@@ -50,10 +54,16 @@ def read_table(
     data = read_bytes(path, MAX_TEXT_BYTES)
     if data.startswith(_WORKBOOKS):
         raise InputError(f"{path}: is a workbook or an archive, not text. Save the sheet as CSV.")
-    lines = io.StringIO(bytes_to_text(data).translate(_INVISIBLE), newline=None).readlines()
+    text = io.StringIO(_INVISIBLE.sub("", bytes_to_text(data)), newline=None)
+    lines = list(itertools.islice(text, _MAX_LINES + 1))
+    if len(lines) > _MAX_LINES:
+        raise InputError(f"{path}: has more than the limit of {_MAX_LINES:,} lines. Split it.")
     choices = [(name,) if isinstance(name, str) else name for name in required]
-    for index, line in enumerate(lines[:_MAX_TITLE_LINES]):
-        for delimiter in _DELIMITERS:
+    # Spaces come last, or a title such as "Note count for the minuet" would be the header.
+    for delimiters in (_DELIMITERS, " "):
+        for (index, line), delimiter in itertools.product(
+            enumerate(lines[:_MAX_TITLE_LINES]), delimiters
+        ):
             names = _column_names(line, delimiter, aliases or {})
             if all(set(choice) & set(names) for choice in choices):
                 return list(_read_rows(path, lines, index, names, delimiter))
@@ -78,13 +88,15 @@ def _read_rows(
     header, body = lines[header_index], lines[header_index + 1 :]
     if twice := [name for name in dict.fromkeys(names) if name and names.count(name) > 1]:
         raise InputError(f"{path}: two columns mean {twice[0]!r}. Remove or rename one.")
-    body = ["\n" if line == header or re.match(r'"?#\s', line) else line for line in body]
+    body = ["\n" if line == header or _NO_ROW.match(line) else line for line in body]
     first = next((line for line in body if line.strip()), "")
     if delimiter not in first and len(names) > 1:
         # numpy.savetxt is often given a header with commas for rows with tabs.
-        delimiter = next((other for other in _DELIMITERS if other in first), delimiter)
+        delimiter = next((other for other in (*_DELIMITERS, " ") if other in first), delimiter)
     if delimiter == " ":
         body = [line.lstrip(" ") for line in body]
+    # numpy's commented header need not name every column.
+    is_open_ended = names[-1] == _OPEN_ENDED_COLUMN or (header[0], delimiter) == ("#", "\t")
     # A quotation mark that is never closed would swallow the rows below it, and this last one.
     reader = csv.reader([*body, "\n", _END], delimiter=delimiter, skipinitialspace=True)
     line_number = header_index + 2
@@ -98,7 +110,7 @@ def _read_rows(
             row = Row(zip(names, cells, strict=False))
             row.path, row.line = path, line_number
             line_number = header_index + 2 + reader.line_num
-            if any(cells[len(names) :]) and names[-1] != _OPEN_ENDED_COLUMN:
+            if any(cells[len(names) :]) and not is_open_ended:
                 raise row.error(
                     "has more cells than the header. Name every column, and write decimals "
                     "with a point."

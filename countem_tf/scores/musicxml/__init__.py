@@ -1,1 +1,1 @@
-"""MusicXML as it is played: `document`, then `parts` and `marks`, `repeats`, `routes`, `perform`."""
+"""MusicXML as it is played. `reader` shows the steps."""

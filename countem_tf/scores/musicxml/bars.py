@@ -43,7 +43,7 @@ class Jump:
 
 @dataclass
 class Bar:
-    """`repeat_start`, `ending_start`, `segno` and `coda` stand at its start, the rest at its end."""
+    """The signs from `starts_movement` to `coda` stand at its start, the rest at its end."""
 
     number: int | None = None  # as printed; a pickup has none
     length: float = 0.0

@@ -60,8 +60,8 @@ class Chord:
         return [note for note in self.notes if note not in self.harmonics.values()] + [heard]
 
 
-def play_voice(chords: list[Chord], remarks: Counter[str]) -> list[WrittenNote]:
-    """The notes of one voice in one bar."""
+def play_voice(chords: list[Chord], before: float, remarks: Counter[str]) -> list[WrittenNote]:
+    """The notes of one voice in one bar. `before` is the length of its last note so far, or 0."""
     notes: list[WrittenNote] = []
     index = 0
     while index < len(chords):
@@ -69,8 +69,8 @@ def play_voice(chords: list[Chord], remarks: Counter[str]) -> list[WrittenNote]:
         if chord.is_grace:
             while end < len(chords) and chords[end].is_grace and chords[end].start == chord.start:
                 end += 1
-            room = chords[index - 1].length if index else math.inf
-            notes += _play_graces(chords[index:end], room)
+            room = (chords[index - 1].length if index else before) or math.inf
+            notes += _play_graces(chords[index:end], room, ends_bar=end == len(chords))
         elif chord.tremolo in ("single", "start"):
             if chord.tremolo == "start" and end < len(chords):
                 end += 1
@@ -83,11 +83,13 @@ def play_voice(chords: list[Chord], remarks: Counter[str]) -> list[WrittenNote]:
     return notes
 
 
-def _play_graces(graces: list[Chord], room: float) -> list[WrittenNote]:
+def _play_graces(graces: list[Chord], room: float, *, ends_bar: bool) -> list[WrittenNote]:
     """Just before the beat, and after the onset of the note before."""
-    step = min(_GRACE_QUARTERS, (room or math.inf) / (len(graces) + 1))
+    step = min(_GRACE_QUARTERS, room / (len(graces) + 2))
+    # Those that end a bar keep clear of those that open the next.
+    steps = len(graces) + 1.5 * ends_bar
     return [
-        replace(note, start=chord.start - (len(graces) - index) * step, length=step)
+        replace(note, start=chord.start - (steps - index) * step, length=step)
         for index, chord in enumerate(graces)
         for note in chord.sounding()
     ]

@@ -1,4 +1,4 @@
-"""Bar lines, tempo marks and jumps, from `<sound>` or, as many editors leave that out, from words."""
+"""Bar lines, tempo marks and jumps, from `<sound>` or, where that is left out, from words."""
 
 import re
 from dataclasses import replace

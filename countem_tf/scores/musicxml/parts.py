@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 from countem_tf.errors import InputError
 from countem_tf.scores.cells import STEP_SEMITONES
-from countem_tf.scores.limits import check_length
+from countem_tf.scores.limits import MAX_NOTES, check_length
 from countem_tf.scores.musicxml.bars import Bar, Staff, WrittenNote, to_number
 from countem_tf.scores.musicxml.chords import TYPE_QUARTERS, Chord, play_voice
 from countem_tf.scores.musicxml.marks import numbers_in, read_barline, read_direction
@@ -67,6 +67,7 @@ class _Part:
     staff_types: dict[str, str] = field(default_factory=dict)
     semitones: dict[str, tuple[int, ...]] = field(default_factory=dict)
     bars_repeated: dict[str, int] = field(default_factory=dict)
+    last_lengths: dict[str, float] = field(default_factory=dict)  # by voice
     history: list[list[WrittenNote]] = field(default_factory=list)
 
     def read_measure(self, measure: Element, bar: Bar, following: Bar) -> list[WrittenNote]:
@@ -95,7 +96,12 @@ class _Part:
                 read_direction(element, position, bar)
             position = round(position, 9)
             bar.length = max(bar.length, position)
-        notes = [note for chords in voices.values() for note in play_voice(chords, self.remarks)]
+        if sum(c.strokes * len(c.notes) for chords in voices.values() for c in chords) > MAX_NOTES:
+            raise ValueError(f"more than the limit of {MAX_NOTES:,} notes are played")
+        notes = []
+        for voice, chords in voices.items():
+            notes += play_voice(chords, self.last_lengths.get(voice, 0.0), self.remarks)
+            self.last_lengths[voice] = chords[-1].length
         notes += self._repeated_notes(notes)
         self.history.append(notes)
         return notes
