@@ -94,7 +94,7 @@ def format_windows(counts: Counts) -> str:
 
 
 def _format_rows(histogram: np.ndarray) -> list[str]:
-    pitches = np.flatnonzero(histogram) + LOWEST_PITCH
+    pitches = (np.flatnonzero(histogram) + LOWEST_PITCH).tolist()
     return [f"{p},{pitch_to_name(p)},{histogram[p - LOWEST_PITCH]}" for p in pitches]
 
 

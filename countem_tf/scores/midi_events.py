@@ -49,7 +49,10 @@ def read_events(path: Path) -> list[Event]:
     if oddities:
         logger.warning("%s: has %s; reading on.", path, " and ".join(sorted(oddities)))
 
-    rows = [[(tick, index, *rest) for tick, *rest in track] for index, track in enumerate(tracks)]
+    rows = [
+        [(tick, index, status, body) for tick, status, body in track]
+        for index, track in enumerate(tracks)
+    ]
     events: list[Event] = []
     for sequence in rows if file_type == 2 else [[row for track in rows for row in track]]:
         sequence.sort(key=lambda row: row[0])

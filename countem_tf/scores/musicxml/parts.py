@@ -21,7 +21,8 @@ _ORNAMENT = re.compile("trill-mark|.*mordent|.*turn|shake|schleifer|haydn")
 
 def parts_to_bars(path: Path, parts: list[list[Element]], remarks: Counter[str]) -> list[Bar]:
     """One bar for each measure of the longest part. `remarks` tallies what a user should know."""
-    num_bars = max(map(len, parts), default=0)
+    longest = max(parts, key=len) if parts else []
+    num_bars = len(longest)
     check_length(path, bars=num_bars)
     # One more takes the signs that stand after the last bar line.
     bars = [Bar() for _ in range(num_bars + 1)]
@@ -45,7 +46,7 @@ def parts_to_bars(path: Path, parts: list[list[Element]], remarks: Counter[str])
             bars[position].notes += notes
             metres[position] = part.metre
     last_number = 0
-    for bar, metre, measure in zip(bars, metres, max(parts, key=len, default=[]), strict=False):
+    for bar, metre, measure in zip(bars, metres, longest, strict=False):
         bar.length = bar.length or metre
         number = measure.get("number", "")
         if re.fullmatch(r"\d{1,6}", number):

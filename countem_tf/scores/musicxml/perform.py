@@ -41,7 +41,8 @@ def time_bars(bars: list[Bar]) -> list[TimedBar]:
         knots = [min([0.0, *starts]) - 1, *positions, max([bar.length, *ends, *positions]) + 1]
         beats_s = 60 / np.array([tempos[0.0], *(tempos[at] for at in positions)])
         knots_s = np.r_[0, np.cumsum(np.diff(knots) * beats_s)]
-        length_s, *times_s = np.interp([bar.length, *starts, *ends], knots, knots_s - knots_s[1])
+        knots_s -= knots_s[1]
+        length_s, *times_s = np.interp([bar.length, *starts, *ends], knots, knots_s).tolist()
         notes = zip(times_s, times_s[len(starts) :], bar.notes, strict=False)
         # Of two voices in unison, the one that is tied to takes the tie.
         in_order = sorted(notes, key=lambda row: (round(row[0], 6), not row[2].is_tied_to))
