@@ -20,11 +20,14 @@ from typing import IO
 
 import numpy as np
 
-from countem_tf import audio, level
+from countem_tf import level
 from countem_tf.atomic import atomic_path, write_text
+from countem_tf.audio import read
+from countem_tf.datasets import tfio_audio
 from countem_tf.errors import InputError
 
-BACKENDS = ("soundfile", "tfio")
+_DECODERS = {"soundfile": read.decode_audio, "tfio": tfio_audio.decode_audio}
+BACKENDS = tuple(_DECODERS)
 
 # The last byte is the version. Raise it when the layout changes, or the way of decoding.
 _MAGIC = b"CountEM\x01"
@@ -84,12 +87,7 @@ def cache_audio(path: Path, cache_dir: Path, backend: str = "soundfile") -> Cach
             return cached
     with atomic_path(target) as partial_path, tempfile.TemporaryFile(dir=cache_dir) as spool:
         # The scale depends on the peak, which is known only at the end: the samples wait on disk.
-        if backend == "tfio":
-            from countem_tf.datasets import tfio_audio
-
-            peak = _spool(spool, tfio_audio.decode_blocks(path))
-        else:
-            peak = audio.decode_audio(path, partial(_spool, spool))
+        peak = _DECODERS[backend](path, partial(_spool, spool))
         spool.seek(0)
         chunks = iter(partial(spool.read, 4 * _BLOCK_SAMPLES), b"")
         _write(partial_path, (np.frombuffer(chunk, np.float32) for chunk in chunks), peak, key)
@@ -178,6 +176,8 @@ def _checksum(path: Path) -> int:
 def _file_digest(path: Path, cache_dir: Path) -> str:
     """The SHA-256 of a file, remembered for as long as nothing about the file changes."""
     try:
+        if not path.is_file():  # opening a pipe would wait for ever
+            read.check_audio(path)
         with path.open("rb") as stream:
             status = os.fstat(stream.fileno())
             # The change time, unlike the modification time, cannot be set back. Windows has none,
@@ -195,7 +195,7 @@ def _file_digest(path: Path, cache_dir: Path) -> str:
             stream.seek(0)
             digest = hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError as error:
-        audio.check_audio(path)  # has the better words for a missing file
+        read.check_audio(path)  # has the better words for most causes
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the disk.") from error
     if settled and status.st_size > _REMEMBERED_BYTES:
         write_text(memo, digest)

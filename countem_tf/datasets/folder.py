@@ -1,25 +1,18 @@
 """A user's own folder: `NAME.<audio>` and `NAME.<score>`, side by side or in parallel folders."""
 
 import logging
-import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 from countem_tf.audio import audio_among
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
 from countem_tf.file_tree import composed, listed, visible_files
-from countem_tf.scores.read import score_stem
+from countem_tf.scores import read
 
 # Of one name's scores, the kind that is likely to be nearest to the performance comes first.
-_PREFERENCE = (
-    (".tsv",),
-    (".jams",),
-    (".mid", ".midi", ".rmi", ".kar", ".smf"),
-    (".csv",),
-    (".mxl", ".musicxml", ".xml"),
-)
+_PREFERENCE = ((".tsv",), (".jams",), read.MIDI_SUFFIXES, (".csv",), read.MUSICXML_SUFFIXES)
 
 _logger = logging.getLogger(__name__)
 
@@ -44,10 +37,12 @@ def load(root: Path) -> list[Track]:
         )
     chosen = _choose(root, pairs)
     _refuse_shared_scores(root, recordings, chosen)
-    shared = os.path.commonprefix([PurePosixPath(name).parts[:-1] for name in recordings])
+    names = list(recordings)
+    while all("/" in name for name in names) and len({n.split("/")[0] for n in names}) == 1:
+        names = [name.split("/", 1)[1] for name in names]
     return [
-        Track("/".join(name.split("/")[len(shared) :]), path, chosen[name])
-        for name, path in recordings.items()
+        Track(short, recordings[name], chosen[name])
+        for short, name in zip(names, recordings, strict=True)
     ]
 
 
@@ -115,13 +110,13 @@ def _recordings_by_name(root: Path, paths: list[Path]) -> dict[str, Path]:
 def _scores_by_name(root: Path, files: list[Path]) -> dict[str, list[Path]]:
     scores = defaultdict(list)
     for path in files:
-        if stem := score_stem(path):
+        if stem := read.score_stem(path):
             scores[_name(root, path, stem)].append(path)
     return scores
 
 
 def _rank(path: Path) -> int:
-    if path.name.lower().endswith((".counts.csv", ".counts.tsv")):
+    if path.name.lower().endswith(read.COUNTS_SUFFIXES):
         return len(_PREFERENCE) + 1
     kinds = (rank for rank, kind in enumerate(_PREFERENCE) if path.suffix.lower() in kind)
     return next(kinds, len(_PREFERENCE))

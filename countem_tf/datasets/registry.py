@@ -1,6 +1,6 @@
-"""The datasets by name. Importing this module is cheap: a loader is imported when it is used."""
+"""The datasets by name. Importing this module is cheap: the loaders are imported on use."""
 
-import importlib
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -31,6 +31,17 @@ def load_tracks(dataset: str, data_dir: Path, split: str) -> list["Track"]:
         raise InputError(f"there is no dataset {dataset!r}. Choose from {', '.join(DATASETS)}.")
     if split not in SPLITS:
         raise InputError(f"there is no split {split!r}. Choose from {', '.join(SPLITS)}.")
+    from countem_tf.datasets import folder, gaps, guitarset, maestro, musicnet, noteem, urmp
+
     root = Path(data_dir).expanduser()
-    loader = importlib.import_module(f"countem_tf.datasets.{dataset}")
-    return loader.load(root) if dataset == "folder" else loader.load(root, split)
+    loaders: dict[str, Callable[[], list[Track]]] = {
+        "folder": lambda: folder.load(root),
+        "gaps": lambda: gaps.load(root, split),
+        "guitarset": lambda: guitarset.load(root),
+        "maestro": lambda: maestro.load(root, split),
+        "musicnet": lambda: musicnet.load(root, split),
+        "musicnet_piano": lambda: musicnet.load_piano(root, split),
+        "noteem": lambda: noteem.load(root),
+        "urmp": lambda: urmp.load(root),
+    }
+    return loaders[dataset]()

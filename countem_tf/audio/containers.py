@@ -1,0 +1,150 @@
+"""What a file's bytes show and libsndfile keeps quiet about.
+
+libsndfile reads as much of a truncated file as there is, and no more of any file than its header
+admits to. Either way notes would be lost without a word.
+"""
+
+import os
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import chain
+from typing import BinaryIO, Literal, NamedTuple
+
+from countem_tf.audio import mp3
+from countem_tf.audio.faults import CONVERT, FETCH_AGAIN, AudioFault, truncated
+
+_FOREIGN = {
+    rb"version https://git-lfs": "is a Git LFS pointer. Fetch the audio with `git lfs pull`.",
+    rb"/annex/objects/": "is a git-annex pointer. Fetch the audio with `git annex get`.",
+    rb"....ftyp": f"is M4A or MP4, which cannot be decoded. {CONVERT}",
+    rb"\xff[\xf0\xf1\xf8\xf9]": f"is AAC, which cannot be decoded. {CONVERT}",
+    rb"\x1a\x45\xdf\xa3": f"is WebM or Matroska, which cannot be decoded. {CONVERT}",
+    rb"\x30\x26\xb2\x75": f"is WMA, which cannot be decoded. {CONVERT}",
+    rb"MThd|RIFF....RMID": "is MIDI, not audio. Give a recording.",
+    rb"PK\x03\x04|\x1f\x8b": "is an archive, not audio. Unpack it.",
+    rb"(?i)\s*<(!doctype html|html)": f"is a web page, not audio. {FETCH_AGAIN}",
+}
+
+
+class _Layout(NamedTuple):
+    """How a container lays out its chunks, and which of them holds the samples."""
+
+    first_chunk: int
+    samples_id: bytes
+    byte_order: Literal["little", "big"]
+    id_bytes: int = 4
+    size_bytes: int = 4
+    alignment: int = 2
+    size_includes_header: bool = False
+
+
+_LAYOUTS = {
+    b"RIFF": _Layout(12, b"data", "little"),
+    b"RIFX": _Layout(12, b"data", "big"),
+    b"RF64": _Layout(12, b"data", "little"),
+    b"FORM": _Layout(12, b"SSND", "big"),
+    b"caff": _Layout(8, b"data", "big", size_bytes=8, alignment=1),
+    b"riff": _Layout(40, b"data", "little", 16, 8, 8, size_includes_header=True),  # Wave64
+}
+_MAX_CHUNKS = 1000
+# Some writers count the header among the samples.
+_SIZE_SLACK_BYTES = 64
+# Less than this after the samples may be padding or a stray tag.
+_TRAILER_BYTES = 1 << 16
+_MAX_OGG_PAGE_BYTES = 65_307
+
+
+def inspect(stream: BinaryIO) -> Iterable[bytes] | None:
+    """Raises an `AudioFault`, or gives the file's bytes mended, or None if they need no mending."""
+    size = stream.seek(0, os.SEEK_END)
+    if not size:
+        raise AudioFault(f"the file is empty. {FETCH_AGAIN}")
+    start = mp3.tags_end(stream)
+    if start >= size:
+        raise truncated("it ends within its tags")
+    head = _read(stream, start, 64)
+    for pattern, fault in _FOREIGN.items():
+        if re.match(pattern, head, re.DOTALL):
+            raise AudioFault(fault)
+    magic = head[:4]
+    if magic in _LAYOUTS:
+        return None if start else _inspect_chunks(stream, size, magic)
+    if magic == b"OggS":
+        _check_ogg(stream, size, serial=head[14:18])
+    elif magic == b".snd":
+        offset, declared = int.from_bytes(head[4:8], "big"), int.from_bytes(head[8:12], "big")
+        _check_size(declared, size - offset)
+    elif magic != b"fLaC":
+        return mp3.inspect(stream, start)
+    return None
+
+
+def _read(stream: BinaryIO, offset: int, count: int) -> bytes:
+    stream.seek(offset)
+    return stream.read(count)
+
+
+def _chunks(stream: BinaryIO, size: int, layout: _Layout) -> Iterator[tuple[bytes, int, int]]:
+    """Each chunk's id, the offset of its content, and the size that it declares."""
+    at, header_bytes = layout.first_chunk, layout.id_bytes + layout.size_bytes
+    for _ in range(_MAX_CHUNKS):
+        if at + header_bytes > size:
+            return
+        header = _read(stream, at, header_bytes)
+        declared = int.from_bytes(header[layout.id_bytes :], layout.byte_order)
+        declared = max(declared - header_bytes * layout.size_includes_header, 0)
+        yield header[:4], at + header_bytes, declared
+        at += header_bytes + declared + -declared % layout.alignment
+
+
+def _inspect_chunks(stream: BinaryIO, size: int, magic: bytes) -> Iterable[bytes] | None:
+    layout = _LAYOUTS[magic]
+    samples = next((c for c in _chunks(stream, size, layout) if c[0] == layout.samples_id), None)
+    if samples is None:
+        if size < _TRAILER_BYTES and _read(stream, 8, 4) in (b"WAVE", b"AIFF", b"AIFC"):
+            raise truncated("it ends before its samples begin")
+        return None  # libsndfile finds its way through more than this does
+    _, offset, declared = samples
+    if magic == b"RF64":
+        declared = int.from_bytes(_read(stream, 28, 8), "little")
+    available = size - offset
+    _check_size(declared, available)
+    if magic != b"RIFF" or available - declared <= (_TRAILER_BYTES if declared else 0):
+        return None
+    if _starts_chunk(stream, offset + declared, size):
+        return None
+    # A recorder that was stopped, or ran past 4 GB, left a size that is too small.
+    if size >= 1 << 32:
+        raise AudioFault("is a WAV of over 4 GB, the format's limit. Save it as FLAC or RF64.")
+    header = bytearray(_read(stream, 0, offset))
+    header[4:8] = (size - 8).to_bytes(4, "little")
+    header[-4:] = available.to_bytes(4, "little")
+    return chain([bytes(header)], iter(partial(stream.read, 1 << 20), b""))
+
+
+def _starts_chunk(stream: BinaryIO, at: int, size: int) -> bool:
+    header = _read(stream, at, 9).removeprefix(b"\0" * (at % 2))
+    fits = at + 8 + int.from_bytes(header[4:8], "little") <= size
+    return header.startswith(b"ID3") or (fits and bool(re.match(rb"[\w ]{4}", header)))
+
+
+def _check_size(declared: int, available: int) -> None:
+    # A program that writes to a pipe cannot go back, and declares about the most that it can.
+    limits = (0x7F000000, 1 << 31, 1 << 32, 1 << 63, 1 << 64)
+    is_placeholder = any(abs(declared - limit) <= 1 << 13 for limit in limits)
+    if declared > available + _SIZE_SLACK_BYTES and not is_placeholder:
+        raise truncated(f"{max(available, 0):,} of its {declared:,} bytes of samples are there")
+
+
+def _check_ogg(stream: BinaryIO, size: int, serial: bytes) -> None:
+    """A stream that merely lacks its end mark passes: voice messages and live captures do."""
+    tail = _read(stream, max(size - 2 * _MAX_OGG_PAGE_BYTES, 0), 2 * _MAX_OGG_PAGE_BYTES)
+    page = tail[max(tail.rfind(b"OggS"), 0) :]
+    if not page.startswith(b"OggS") or len(page) < 27:
+        raise truncated("its last page is incomplete")
+    segments = page[26]
+    if len(page) < 27 + segments + sum(page[27 : 27 + segments]):
+        raise truncated("its last page is incomplete")
+    if page[14:18] != serial:
+        raise AudioFault(f"holds several Ogg streams, of which only one can be read. {CONVERT}")

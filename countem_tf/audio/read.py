@@ -1,0 +1,101 @@
+"""Files and arrays to mono at 16 kHz, a block at a time."""
+
+import os
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import soxr
+from numpy.typing import ArrayLike
+
+from countem_tf.audio.downmix import Collect, Result, downmix, mix_block
+from countem_tf.audio.file import MIN_RATE_HZ, open_recording
+from countem_tf.errors import InputError
+from countem_tf.timing import SAMPLE_RATE_HZ
+
+_MAX_ARRAY_CHANNELS = 64
+_BLOCK_SAMPLES = 1 << 17
+
+
+def check_audio(path: str | os.PathLike[str]) -> float:
+    """The length in seconds. Refuses what can be seen to be wrong without decoding the file."""
+    with open_recording(Path(path)) as recording:
+        return recording.num_samples / recording.rate_hz
+
+
+def read_audio(path: str | os.PathLike[str]) -> np.ndarray:
+    """`[samples]`: the whole recording, which is in memory only once."""
+    return decode_audio(Path(path), _join)
+
+
+def decode_audio(path: Path, collect: Collect[Result]) -> Result:
+    """What `collect` makes of the blocks, each `[samples]`. A second call to it starts afresh."""
+    with open_recording(path) as recording:
+        return _convert(recording.blocks, recording.rate_hz, recording.channels, collect, path)
+
+
+def to_model_rate(samples: ArrayLike, rate_hz: float) -> np.ndarray:
+    """`[samples]` at 16 kHz from `[samples]`, `[samples, channels]` or `[channels, samples]`.
+
+    The longer axis is time. Integers are taken as PCM of their type's full range.
+    """
+    name = "the audio array"
+    if not MIN_RATE_HZ <= rate_hz < np.inf:
+        raise InputError(f"{name}: its sample rate is {rate_hz}. Give {MIN_RATE_HZ} Hz or more.")
+    array = np.asarray(samples)
+    if not array.size:
+        raise InputError(f"{name}: holds no samples. Give a recording.")
+    if array.ndim == 1:
+        array = array[:, None]
+    elif array.ndim == 2 and array.shape[0] < array.shape[1]:
+        array = array.T
+    if array.dtype.kind not in "fiu" or array.ndim != 2 or array.shape[1] > _MAX_ARRAY_CHANNELS:
+        raise InputError(
+            f"{name}: is {array.dtype} of shape {np.shape(samples)}. "
+            "Give real numbers as [samples] or [samples, channels]."
+        )
+
+    def blocks() -> Iterator[np.ndarray]:
+        for start in range(0, len(array), _BLOCK_SAMPLES):
+            yield _to_float(array[start : start + _BLOCK_SAMPLES])
+
+    return _convert(blocks, rate_hz, array.shape[1], _join, name)
+
+
+def _to_float(block: np.ndarray) -> np.ndarray:
+    if block.dtype.kind != "f":
+        block = block / 2.0 ** (8 * block.dtype.itemsize - 1) - (block.dtype.kind == "u")
+    return block.astype(np.float32, copy=False)
+
+
+def _convert(
+    blocks: Callable[[], Iterator[np.ndarray]],
+    rate_hz: float,
+    channels: int,
+    collect: Collect[Result],
+    name: object,
+) -> Result:
+    return downmix(
+        lambda weights: (mix_block(block, weights) for block in blocks()),
+        channels,
+        lambda mixed: collect(_resample(mixed, rate_hz)),
+        name,
+    )
+
+
+def _resample(blocks: Iterator[np.ndarray], rate_hz: float) -> Iterator[np.ndarray]:
+    if rate_hz == SAMPLE_RATE_HZ:
+        yield from blocks
+        return
+    stream = soxr.ResampleStream(rate_hz, SAMPLE_RATE_HZ, 1, dtype="float32")
+    for block in blocks:
+        yield stream.resample_chunk(block)
+    yield stream.resample_chunk(np.zeros(0, np.float32), last=True)
+
+
+def _join(blocks: Iterator[np.ndarray]) -> np.ndarray:
+    # A bytearray grows in place, where np.concatenate would hold the recording twice.
+    joined = bytearray()
+    for block in blocks:
+        joined += block.data
+    return np.frombuffer(joined, np.float32)

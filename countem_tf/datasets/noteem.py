@@ -1,0 +1,44 @@
+"""The layout of the CountEM authors' code, so that its users' data works as it lies."""
+
+from collections import defaultdict
+from pathlib import Path
+
+from countem_tf.audio import AUDIO_SUFFIXES
+from countem_tf.datasets.corpus import Corpus, by_stem
+from countem_tf.datasets.track import Track
+from countem_tf.errors import InputError
+from countem_tf.file_tree import composed, listed
+
+_CORPUS = Corpus(
+    "a dataset in the authors' layout",
+    "the scripts of https://github.com/Yoni-Yaffe/count-the-notes",
+    "noteEM_audio/NAME#0/TRACK#0.flac and NoteEM_tsv/NAME/TRACK.tsv, at any depth",
+)
+_UNSHIFTED = "#0"
+
+
+def load(root: Path) -> list[Track]:
+    """The unshifted recordings of every `NAME#0` folder, as `NAME/TRACK`."""
+    tables, unshifted = defaultdict(list), defaultdict(list)
+    for path in _CORPUS.files(root):
+        if path.suffix.lower() == ".tsv":
+            tables[composed(f"{path.parent.name}/{path.stem}")].append(path)
+        elif path.parent.name.endswith(_UNSHIFTED):
+            unshifted[path.parent].append(path)
+    recordings = [
+        (composed(f"{folder.name.removesuffix(_UNSHIFTED)}/{stem.removesuffix(_UNSHIFTED)}"), path)
+        for folder, files in unshifted.items()
+        for stem, path in sorted(by_stem(files, AUDIO_SUFFIXES).items())
+    ]
+    if not recordings:
+        raise _CORPUS.absent(root, "no recordings in a NAME#0 folder")
+    if missing := [f"NoteEM_tsv/{name}.tsv" for name, _ in recordings if name not in tables]:
+        raise InputError(
+            f"{root}: recordings lack their labels. Missing: {listed(missing)}. Name a folder "
+            "that holds both noteEM_audio and NoteEM_tsv, at any depth."
+        )
+    tracks = [
+        Track(name, path, _CORPUS.only_copy(root, tables[name]), aligned=True)
+        for name, path in recordings
+    ]
+    return _CORPUS.complete(root, tracks)
