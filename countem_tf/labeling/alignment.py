@@ -1,0 +1,145 @@
+"""Where in a recording each note of a score is expected: coarse anchors, then chord by chord."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from countem_tf.labeling.anchors import (
+    Anchors,
+    chord_starts,
+    find_anchors,
+    unplayed_notes,
+    unwritten_spans,
+)
+from countem_tf.labeling.fit import measure_fit
+from countem_tf.labeling.heard import Heard
+from countem_tf.notes import LOWEST_PITCH, Notes
+from countem_tf.timing import frames_to_seconds
+
+_STEP_S = 0.032
+_REACH_S = (2.0, 1.0)  # of each pass
+_CHORD_S = 0.03
+# Evidence is the log of a peak's strength. Below this a peak tells nothing.
+_FAINTEST_STRENGTH = 0.01
+# What a note loses for each step that it lies from its chord.
+_SPREAD_COST = 0.7
+_SPREAD_STEPS = 4
+# The time between chords is expected to within a constant plus a share of itself.
+_JITTER_S = 0.03
+_RUBATO = 0.15
+_RHYTHM_WEIGHT = 1.5
+_SUSTAIN_WEIGHT = 0.0
+_SUSTAIN_STEPS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Alignment:
+    """The score's notes that are played, and their expected times `[notes]` in the recording."""
+
+    notes: Notes
+    onset_s: np.ndarray
+    offset_s: np.ndarray
+    #: Seconds of recording to a second of score, around each note.
+    tempo: np.ndarray
+    #: `[n, 2]`: start and end of each passage of the recording that the score lacks.
+    gaps_s: np.ndarray
+
+    @classmethod
+    def as_written(cls, notes: Notes) -> "Alignment":
+        """The score's own times."""
+        return cls(notes, notes.onset_s, notes.offset_s, np.ones(len(notes)), np.zeros((0, 2)))
+
+
+def align(heard: Heard, notes: Notes, *, aligned: bool = False, whole: bool = False) -> Alignment:
+    """Aligns a score at any tempo, or refines the times of one that is loosely `aligned`.
+
+    With `whole`, every note is taken to be played and every moment to be in the score.
+    """
+    gaps_s = np.zeros((0, 2))
+    if aligned:
+        anchors = Anchors(np.zeros(1), np.zeros(1))
+        if not whole and heard.has_notes:
+            times_s = np.unique(notes.onset_s)
+            gaps_s = unwritten_spans(heard, notes, Anchors(times_s, times_s))
+    else:
+        anchors = find_anchors(heard, notes)
+        if len(anchors.score_s) < 2 or not heard.has_notes:
+            anchors = _stretched(notes, heard.duration_s)
+        elif not whole and measure_fit(heard, notes, anchors).is_believed:
+            gaps_s = unwritten_spans(heard, notes, anchors)
+            notes = notes.select(~unplayed_notes(heard, notes, anchors))
+    evidence, step_s = _onset_evidence(heard)
+    for reach_s in _REACH_S[aligned:]:
+        anchors = _place_chords(evidence, step_s, notes, anchors, round(reach_s / step_s))
+    onset_s, offset_s = anchors.to_audio(notes.onset_s), anchors.to_audio(notes.offset_s)
+    return Alignment(notes, onset_s, offset_s, anchors.tempo_at(notes.onset_s), gaps_s)
+
+
+def _stretched(notes: Notes, duration_s: float) -> Anchors:
+    """With nothing to go by, the score fills the recording."""
+    score_s = np.array([notes.onset_s[0], notes.offset_s.max() + 1e-3])
+    return Anchors(score_s, np.array([0, duration_s + 1e-3]))
+
+
+def _onset_evidence(heard: Heard) -> tuple[np.ndarray, float]:
+    """`[88, steps]`: how much each key speaks for a chord at each step; and the step."""
+    frame_s = frames_to_seconds(1, heard.activations.hop_samples)
+    frames = max(1, round(_STEP_S / frame_s))
+    onset = heard.activations.onset
+    starts = np.maximum(np.arange(0, len(onset), frames) - frames // 2, 0)
+    pooled = onset if frames == 1 else np.maximum.reduceat(onset, starts)
+    evidence = np.log1p(pooled.T / np.float32(heard.scale * _FAINTEST_STRENGTH), order="C")
+    for _ in range(_SPREAD_STEPS):
+        near = evidence - np.float32(_SPREAD_COST)
+        np.maximum(evidence[:, 1:], near[:, :-1], out=evidence[:, 1:])
+        np.maximum(evidence[:, :-1], near[:, 1:], out=evidence[:, :-1])
+    if _SUSTAIN_WEIGHT and heard.activations.sustain is not None:
+        n = _SUSTAIN_STEPS
+        total = np.cumsum(np.pad(heard.activations.sustain[starts].T, [(0, 0), (n + 1, n)]), axis=1)
+        rise = (total[:, 2 * n + 1 :] - total[:, n + 1 : -n]) - (
+            total[:, n : -n - 1] - total[:, : -2 * n - 1]
+        )
+        evidence += _SUSTAIN_WEIGHT * np.maximum(rise, 0) / n
+    return evidence, frames * frame_s
+
+
+def _place_chords(
+    evidence: np.ndarray, step_s: float, notes: Notes, anchors: Anchors, reach: int
+) -> Anchors:
+    """Viterbi over the chords' times, within `reach` steps of where `anchors` puts them.
+
+    A chord's notes pool their evidence, and the rhythm carries a chord that has none.
+    """
+    starts = chord_starts(notes.onset_s, _CHORD_S / np.median(anchors.tempo_at(notes.onset_s)))
+    sizes = np.diff(np.r_[starts, len(notes)])
+    score_s = np.add.reduceat(notes.onset_s, starts) / sizes
+    centres = np.rint(anchors.to_audio(score_s) / step_s).astype(np.int64)
+    expected_s = np.diff(score_s) * anchors.tempo_at((score_s[1:] + score_s[:-1]) / 2)
+
+    shifts = np.arange(-reach, reach + 1)
+    steps = np.repeat(centres, sizes)[:, None] + shifts
+    inside = (steps >= 0) & (steps < evidence.shape[1])
+    gains = evidence[notes.pitch[:, None] - LOWEST_PITCH, steps * inside] * inside
+    # The slight pull settles a chord where it was, when nothing else speaks.
+    gains = np.add.reduceat(gains, starts) - 1e-3 * np.abs(shifts)
+
+    changes = np.arange(2 * reach, -2 * reach - 1, -1)
+    rows = np.arange(len(shifts))
+    came_from = np.zeros(gains.shape, np.int16)
+    total = gains[0]
+    for chord, (apart, usual_s) in enumerate(zip(np.diff(centres), expected_s, strict=True), 1):
+        apart_s = (apart + changes) * step_s
+        # Heavy tails: a fermata costs little more than a hesitation.
+        surprise = np.log1p(((apart_s - usual_s) / (_JITTER_S + _RUBATO * usual_s)) ** 2)
+        costs = np.where(apart_s >= 0, _RHYTHM_WEIGHT * surprise, np.inf)
+        options = total - sliding_window_view(costs, len(shifts))[::-1]
+        came_from[chord] = options.argmax(axis=1)
+        total = options[rows, came_from[chord]] + gains[chord]
+
+    path = [int(total.argmax())]
+    for chord in range(len(starts) - 1, 0, -1):
+        path.append(came_from[chord, path[-1]])
+    audio_s = (centres + shifts[path[::-1]]) * step_s
+    # Chords that share a step keep their order.
+    return Anchors(score_s, audio_s + 1e-6 * np.arange(len(starts)) / len(starts))

@@ -1,0 +1,41 @@
+"""How much better than chance a score fits a recording."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from countem_tf.labeling.anchors import Anchors, find_anchors
+from countem_tf.labeling.heard import Heard
+from countem_tf.notes import Notes
+
+# A fit is believed from this confidence on, if it also beats chance by this many notes.
+_FITS = 0.15
+_FITS_NOTES = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """An alignment's gain between those of chance and of perfection, all in notes."""
+
+    notes: Notes
+    anchors: Anchors
+    chance: float
+    perfect: float
+
+    @property
+    def confidence(self) -> float:
+        # Music that reads the same backwards, such as a repeated figure, has a high "chance".
+        chance = min(self.chance, self.perfect / 2)
+        return float(np.clip((self.anchors.gain - chance) / max(self.perfect - chance, 1), 0, 1))
+
+    @property
+    def is_believed(self) -> bool:
+        return self.confidence >= _FITS and self.confidence * self.perfect >= _FITS_NOTES
+
+
+def measure_fit(heard: Heard, notes: Notes, anchors: Anchors | None = None) -> Fit:
+    """Chance is the fit of the score played backwards, which has the same pitches and chords."""
+    backwards = Notes.of(-notes.onset_s, -notes.onset_s, notes.pitch)
+    perfect = min(len(notes), float(heard.strength[heard.strength >= 0.1].sum()))
+    anchors = anchors or find_anchors(heard, notes)
+    return Fit(notes, anchors, find_anchors(heard, backwards).gain, perfect)
