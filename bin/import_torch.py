@@ -8,4 +8,5 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from countem_tf.cli.main import main
 
-sys.exit(main(["import_torch", *sys.argv[1:]]))
+if __name__ == "__main__":
+    sys.exit(main(["import_torch", *sys.argv[1:]]))

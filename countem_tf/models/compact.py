@@ -43,6 +43,7 @@ class CompactTranscriber(Transcriber):
             kernel_initializer=keras.initializers.RandomNormal(stddev=0.02),
             bias_initializer=keras.initializers.Constant(-3.0),
             dtype="float32",
+            name="readout",
         )
         self.frame_multiple = max(dilations)
         window_frames = -(-max(harmonics.WINDOWS_SAMPLES) // (2 * hop_samples))
@@ -110,7 +111,9 @@ class Block(keras.layers.Layer):
         self.over_time = self.add_weight(shape=(3 * channels, channels), initializer="he_normal")
         self.time_bias = self.add_weight(shape=(channels,), initializer="zeros")
         self.to_groups = self.add_weight(shape=(channels, groups), initializer="lecun_normal")
-        self.intervals = self.add_weight(shape=(groups, 2 * NUM_KEYS - 1), initializer=_related)
+        self.intervals = self.add_weight(
+            shape=(groups, 2 * NUM_KEYS - 1), initializer=_related, name="intervals"
+        )
         self.from_groups = self.add_weight(shape=(groups, channels), initializer=small())
         self.own_key = self.add_weight(shape=(channels, channels), initializer=small())
 

@@ -1,0 +1,25 @@
+"""usage: countem pretrain --flagfile=configs/pretrain.flags [--midi_dir=FOLDER]
+
+Composes and renders audio, and trains a model on it. The same command resumes.
+"""
+
+from absl import flags
+
+from countem_tf.cli.settings_flags import define_settings_flags, read_settings
+from countem_tf.cli.startup import start_tensorflow
+from countem_tf.training.settings import PretrainSettings
+
+
+def define_flags(flag_values: flags.FlagValues) -> None:
+    define_settings_flags(PretrainSettings, flag_values)
+
+
+def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
+    settings = read_settings(PretrainSettings, flag_values, arguments)
+    start_tensorflow()
+    from countem_tf.evaluation.report import format_table
+    from countem_tf.training.pretrain import pretrain
+
+    print(format_table({"validation": pretrain(settings)}, mean=False))
+    print(f"\nmodel: {settings.run_dir / 'model.keras'}")
+    return 0

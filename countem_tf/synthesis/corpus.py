@@ -1,0 +1,80 @@
+"""A corpus of rendered clips on disk. Each clip depends on its number and the recipe alone."""
+
+import dataclasses
+import hashlib
+import json
+import multiprocessing
+import os
+import signal
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from tqdm import tqdm
+
+from countem_tf.atomic import atomic_path
+from countem_tf.datasets.cache import CachedAudio, open_audio, store_audio
+from countem_tf.notes import Notes
+from countem_tf.synthesis import scenes
+from countem_tf.synthesis.collection import draw_excerpt
+from countem_tf.synthesis.sources import Sources, find_sources
+
+CLIP_S = 12.0
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """`midi_share` of the clips are excerpts of `midi_files`; the others are composed."""
+
+    sound_sources: tuple[str, ...]
+    seed: int
+    midi_files: tuple[Path, ...] = ()
+    midi_share: float = 0.0
+
+    def key(self) -> str:
+        """Changes with the recipe, and with the content of its MIDI files."""
+        files = [hashlib.sha256(path.read_bytes()).hexdigest() for path in self.midi_files]
+        text = json.dumps({**dataclasses.asdict(self), "midi_files": files})
+        return hashlib.sha256(text.encode()).hexdigest()[:12]
+
+
+def render_corpus(recipe: Recipe, hours: float, folder: Path) -> list[tuple[CachedAudio, Notes]]:
+    """The first `hours` of a recipe's clips, rendering on every core those that `folder` lacks."""
+    folder = folder / recipe.key()
+    paths = [folder / f"{i:06}.pcm" for i in range(max(1, round(hours * 3600 / CLIP_S)))]
+    missing = [path for path in paths if not (path.exists() and path.with_suffix(".npy").exists())]
+    if missing:
+        find_sources(recipe.sound_sources)
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        # Each worker holds its own copy of the soundfonts. Forking beside TensorFlow is unsafe.
+        workers = min(cores or 1, 8, 1 + len(missing) // 50)
+        context = multiprocessing.get_context("spawn")
+        with ProcessPoolExecutor(workers, context, _start_worker, (recipe,)) as pool:
+            done = pool.map(_render_clip, missing)
+            for _ in tqdm(done, "rendering", len(missing), unit="clip", disable=None):
+                pass
+    return [
+        (open_audio(path), Notes.from_rows(np.load(path.with_suffix(".npy")))) for path in paths
+    ]
+
+
+_worker: dict[Recipe, Sources] = {}
+
+
+def _start_worker(recipe: Recipe) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent reports it
+    _worker[recipe] = Sources(recipe.sound_sources)
+
+
+def _render_clip(path: Path) -> None:
+    ((recipe, sources),) = _worker.items()
+    rng = np.random.default_rng([recipe.seed, int(path.stem)])
+    if recipe.midi_files and rng.random() < recipe.midi_share:
+        parts = draw_excerpt(rng, recipe.midi_files, CLIP_S)
+    else:
+        parts = scenes.compose(rng, CLIP_S)
+    audio, notes = scenes.render(rng, parts, CLIP_S, sources)
+    store_audio(path, audio)
+    with atomic_path(path.with_suffix(".npy")) as partial:
+        np.save(partial, notes.rows())

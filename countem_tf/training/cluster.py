@@ -1,0 +1,76 @@
+"""The devices that a run uses, on one machine or, with `TF_CONFIG`, on several."""
+
+import logging
+import os
+
+import numpy as np
+import tensorflow as tf
+
+from countem_tf.errors import InputError
+from countem_tf.training.workers import Workers
+
+_logger = logging.getLogger(__name__)
+
+
+class Cluster:
+    """A strategy over every replica, and a way for workers to share what each has worked out."""
+
+    def __init__(self, workers: Workers, replicas: int) -> None:
+        self.workers = workers
+        devices = _local_devices(replicas, workers)
+        if workers.count == 1:
+            # NCCL, the default, exists only for GPUs on Linux.
+            is_cpu = "CPU" in devices[0]
+            reducer = tf.distribute.ReductionToOneDevice() if is_cpu or os.name == "nt" else None
+            self.strategy = tf.distribute.MirroredStrategy(devices, reducer)
+        else:
+            _logger.info("worker %d of %d: waiting for the others", workers.index, workers.count)
+            self.strategy = tf.distribute.MultiWorkerMirroredStrategy()
+
+    def exchange(self, message: bytes) -> list[bytes]:
+        """Every worker's message, in their order. All must call this at the same point."""
+        if self.workers.count == 1:
+            return [message]
+        own = np.frombuffer(message + bytes(-len(message) % 4), np.int32)
+        words = self._gather(np.concatenate([np.array([len(message)], "<i8").view(np.int32), own]))
+        data, messages = words.tobytes(), []
+        while data:
+            size = int.from_bytes(data[:8], "little")
+            messages.append(data[8 : 8 + size])
+            data = data[8 + size + -size % 4 :]
+        return messages
+
+    def _gather(self, words: np.ndarray) -> np.ndarray:
+        # Of a worker's replicas only the first speaks.
+        shares = iter([words])
+        values = self.strategy.experimental_distribute_values_from_function(
+            lambda _: tf.constant(next(shares, words[:0]))
+        )
+        return self.strategy.gather(values, axis=0).numpy()
+
+
+def _local_devices(replicas: int, workers: Workers) -> list[str]:
+    gpus = tf.config.list_physical_devices("GPU")
+    if gpus and replicas > len(gpus):
+        raise InputError(
+            f"--replicas={replicas}, but there are {len(gpus)} GPUs. Give at most that."
+        )
+    if workers.count > 1:
+        if replicas > 1 and not gpus:
+            raise InputError("--replicas must be 1 for a worker with no GPU. Add workers instead.")
+        if gpus and replicas:
+            tf.config.set_visible_devices(gpus[:replicas], "GPU")
+        return []
+    if gpus:
+        return [f"GPU:{index}" for index in range(replicas or len(gpus))]
+    if replicas > 1:
+        cpu = tf.config.list_physical_devices("CPU")[0]
+        if len(tf.config.get_logical_device_configuration(cpu) or [cpu]) < replicas:
+            try:
+                logical = [tf.config.LogicalDeviceConfiguration()] * replicas
+                tf.config.set_logical_device_configuration(cpu, logical)
+            except RuntimeError as error:
+                raise InputError(
+                    f"--replicas={replicas} needs a process that has not used TensorFlow yet."
+                ) from error
+    return [f"CPU:{index}" for index in range(replicas or 1)]

@@ -1,0 +1,25 @@
+"""The paper's weighted binary cross-entropy on onsets, and the losses of the other heads."""
+
+import tensorflow as tf
+
+# Sustain has ten times as many positive frames as onsets have, and would drown them.
+_SUSTAIN_WEIGHT = 0.3
+_VELOCITY_WEIGHT = 4.0
+
+
+def head_losses(
+    outputs: dict[str, tf.Tensor], targets: dict[str, tf.Tensor], positive_weight: float
+) -> dict[str, tf.Tensor]:
+    """`[batch]` for each head in `outputs`: its loss summed over keys and averaged over frames."""
+    losses = {}
+    for name, output in outputs.items():
+        target = targets["sustain" if name == "activation" else name]
+        if name == "velocity":
+            cells = _VELOCITY_WEIGHT * targets["onset"] * tf.square(output - target)
+        elif name in ("onset", "offset"):
+            mask = positive_weight * target + (1 - target)
+            cells = mask * tf.nn.sigmoid_cross_entropy_with_logits(target, output)
+        else:
+            cells = _SUSTAIN_WEIGHT * tf.nn.sigmoid_cross_entropy_with_logits(target, output)
+        losses[name] = tf.reduce_mean(tf.reduce_sum(targets["weight"] * cells, axis=2), axis=1)
+    return losses

@@ -1,0 +1,106 @@
+"""The tf.data pipeline: random crops from disk, shifted in pitch, with their targets.
+
+Crop number `i` depends on the seed and `i` alone. A resumed run therefore sees what an
+uninterrupted one would, and a step's batch is the same on any number of replicas.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.fft
+import tensorflow as tf
+
+from countem_tf.datasets.cache import CachedAudio
+from countem_tf.labeling.labels import Labels
+from countem_tf.level import level_gain
+from countem_tf.models.contract import Transcriber
+from countem_tf.notes import Notes
+from countem_tf.timing import SAMPLE_RATE_HZ, samples_to_num_frames, seconds_to_frames
+from countem_tf.training.pitch_shift import MARGIN_SAMPLES, shift_crop, source_length
+from countem_tf.training.settings import RunSettings
+from countem_tf.training.targets import notes_to_targets
+
+Example = tuple[CachedAudio, Labels]
+
+# An onset this far outside a crop can still reach into its targets.
+_REACH_S = 0.25
+
+
+class Crops:
+    """An endless, numbered supply of crops. Every second of audio is about equally likely."""
+
+    def __init__(self, model: Transcriber, examples: Sequence[Example], settings: RunSettings):
+        self._model, self._examples, self._settings = model, examples, settings
+        self._ends = np.cumsum([audio.num_samples for audio, _ in examples])
+        hops = round(seconds_to_frames(settings.crop_seconds, model.hop_samples))
+        self._crop_samples = hops * model.hop_samples
+        half = self._crop_samples // 2 + MARGIN_SAMPLES
+        self._padded_samples = 2 * scipy.fft.next_fast_len(half, real=True)
+
+    def batches(
+        self, first_step: int, last_step: int, context: tf.distribute.InputContext | None = None
+    ) -> tf.data.Dataset:
+        """For each step, one batch for each of this worker's replicas.
+
+        A batch has `audio [batch, samples]` and the `[batch, frames, 88]` targets of `targets`.
+        """
+        context = context or tf.distribute.InputContext()
+        size = self._settings.batch_size
+        options = tf.data.Options()
+        options.deterministic = True
+        return (
+            tf.data.Dataset.range(first_step * size, last_step * size)
+            .shard(context.num_input_pipelines, context.input_pipeline_id)
+            .map(self._crop, num_parallel_calls=tf.data.AUTOTUNE)
+            .batch(context.get_per_replica_batch_size(size), drop_remainder=True)
+            .prefetch(2 * context.num_replicas_in_sync)
+            .with_options(options)
+        )
+
+    def _crop(self, number: tf.Tensor) -> dict[str, tf.Tensor]:
+        audio, semitones, *tables = tf.numpy_function(
+            self._read, [number], [tf.float32] * 5, stateful=False
+        )
+        audio, (notes, ignored, heard) = shift_crop(
+            tf.reshape(audio, [-1]),
+            [tf.reshape(table, [-1, 4]) for table in tables],
+            tf.reshape(semitones, []),
+            self._padded_samples,
+        )
+        num_frames = samples_to_num_frames(self._crop_samples, self._model.hop_samples)
+        targets = notes_to_targets(self._model, notes, ignored, heard, num_frames)
+        return {"audio": audio[: self._crop_samples], **targets}
+
+    def _read(self, number: int) -> list[np.ndarray]:
+        """Unshifted audio, the shift, and the notes, ignored spans and recording around it."""
+        settings = self._settings
+        rng = np.random.default_rng([settings.seed, int(number)])
+        position = rng.integers(self._ends[-1])
+        audio, labels = self._examples[np.searchsorted(self._ends, position, side="right")]
+        semitones = rng.integers(
+            -settings.pitch_shift_semitones, settings.pitch_shift_semitones + 1
+        )
+        detune = settings.detune_semitones * rng.uniform(-1, 1)
+        length = source_length(self._padded_samples, semitones + detune)
+
+        speed = length / self._padded_samples
+        spare = max(0, audio.num_samples - round(self._crop_samples * speed))
+        # Drawing past both ends gives the first and last notes their share of crops.
+        start = np.clip(rng.integers(-length // 4, spare + length // 4), 0, spare)
+        start -= round(MARGIN_SAMPLES * speed)
+        gain = level_gain(audio.level_rms, self._model.target_rms)
+        gain *= 10 ** (settings.gain_db * rng.uniform(-1, 1) / 20)
+
+        start_s, end_s = start / SAMPLE_RATE_HZ, (start + length) / SAMPLE_RATE_HZ
+        whole = Notes.of([0], [audio.num_samples / SAMPLE_RATE_HZ], [0])
+        tables = [_near(notes, start_s, end_s) for notes in (labels.notes, labels.ignored, whole)]
+        samples = audio.read(start, start + length) * np.float32(gain)
+        return [samples, np.array(semitones, np.float32), *tables]
+
+
+def _near(notes: Notes, start_s: float, end_s: float) -> np.ndarray:
+    """Float32 `[n, 4]` of the notes that touch a span, timed from its start."""
+    near = notes.select((notes.onset_s < end_s + _REACH_S) & (notes.offset_s > start_s - _REACH_S))
+    rows = near.rows() - [start_s, start_s, 0, 0]
+    # Spans may be endless, and infinity times zero is no number.
+    return np.clip(rows, -1e6, 1e6).astype(np.float32)

@@ -1,0 +1,135 @@
+"""A run's folder: held by one process, and tied to the settings and data that began it."""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import filelock
+
+from countem_tf.atomic import PARTIAL_PREFIX, remove, write_text
+from countem_tf.errors import InputError
+from countem_tf.file_tree import listed
+from countem_tf.models.storage import MODEL_FILE_NAME
+from countem_tf.training.settings import RunSettings
+
+FORMAT_VERSION = 1
+_MANIFEST = "run.json"
+
+
+class RunFolder:
+    """The paths in a run folder. Only the process that holds it may write them."""
+
+    def __init__(self, settings: RunSettings, command: str) -> None:
+        self._settings, self._command = settings, command
+        self.path = settings.run_dir
+        self.checkpoints = self.path / "checkpoints"
+        self.initial_model = self.checkpoints / "initial.keras"
+        self.model = self.path / MODEL_FILE_NAME
+        self.metrics = self.path / "metrics.json"
+        self.tensorboard = self.path / "tensorboard"
+        self._manifest: dict[str, Any] = {}
+
+    @property
+    def has_progress(self) -> bool:
+        """Until it has, a folder may be begun again with other settings."""
+        return self.model.exists() or any(self.checkpoints.glob("[0-9]*.npz"))
+
+    @contextmanager
+    def held(self) -> Iterator[None]:
+        """Locks the folder, and refuses one that is not this run's."""
+        lock = filelock.FileLock(self.path / ".lock", timeout=0)
+        try:
+            if not (self.path / _MANIFEST).exists() and any(self.path.glob("[!.]*")):
+                raise InputError(
+                    f"--run_dir={self.path} holds files and is not a run folder. Give a new folder."
+                )
+            self.path.mkdir(parents=True, exist_ok=True)
+            lock.acquire()
+        except filelock.Timeout as error:
+            raise InputError(
+                f"{self.path}: another process is using this run folder. Wait for it, or give "
+                "another --run_dir."
+            ) from error
+        except OSError as error:
+            raise InputError(
+                f"--run_dir={self.path} cannot be written ({error.strerror}). Give another folder."
+            ) from error
+        try:
+            self._claim()
+            yield
+        finally:
+            lock.release()
+
+    def tie_to_data(self, data: dict[str, str]) -> None:
+        """Records a digest for each input by its description, or refuses inputs that changed."""
+        before = self._manifest.get("data")
+        if before is None:
+            self._manifest["data"] = data
+            self._write_manifest()
+            return
+        changes = {
+            "changed": [name for name in data if name in before and data[name] != before[name]],
+            "new": [name for name in data if name not in before],
+            "gone": [name for name in before if name not in data],
+        }
+        if found := "; ".join(f"{how}: {listed(names)}" for how, names in changes.items() if names):
+            raise InputError(
+                f"{self.path}: was begun with other data ({found}). Give another --run_dir."
+            )
+
+    def _claim(self) -> None:
+        wanted = {"command": self._command, **self._settings.values(fixed_only=True)}
+        if self.has_progress:
+            self._manifest = self._read_manifest()
+            before = self._manifest["settings"]
+            if before["command"] != self._command:
+                raise InputError(
+                    f"{self.path}: was begun by {before['command']}. Give another --run_dir."
+                )
+            differences = [
+                f"--{name}={value}, not {wanted[name]}"
+                for name, value in before.items()
+                if wanted.get(name, value) != value
+            ]
+            if differences:
+                raise InputError(
+                    f"{self.path}: was begun with {'; '.join(differences)}. Repeat those flags to "
+                    "resume it, or give another --run_dir."
+                )
+        else:
+            self._manifest = {"format_version": FORMAT_VERSION, "settings": wanted}
+            self._write_manifest()
+            write_text(self.path / "flags.txt", self._settings.flagfile())
+        for leftover in list(self.path.rglob(f"{PARTIAL_PREFIX}*")):
+            # Other runs may be writing to a cache that they share.
+            if not self._settings.cache_dir or not leftover.is_relative_to(
+                self._settings.cache_dir
+            ):
+                remove(leftover)
+
+    def _write_manifest(self) -> None:
+        write_text(self.path / _MANIFEST, json.dumps(self._manifest, indent=1))
+
+    def _read_manifest(self) -> dict[str, Any]:
+        path = self.path / _MANIFEST
+        try:
+            manifest = json.loads(path.read_text(encoding="utf-8"))
+            if manifest["format_version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{self.path}: was made by a newer countem-tf. Upgrade to open it."
+                )
+            manifest["settings"]["command"]
+        except (OSError, ValueError, KeyError, TypeError) as error:
+            raise InputError(
+                f"{path}: is damaged. Restore it, or give another --run_dir."
+            ) from error
+        return manifest
+
+
+def file_digest(path: Path) -> str:
+    """Enough of a file's SHA-256 to tell that it changed."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]

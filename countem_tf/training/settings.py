@@ -1,0 +1,227 @@
+"""What a run is told to do. Each field is the flag of the same name, and its help is here."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from countem_tf.datasets.registry import DATASETS, SPLITS
+from countem_tf.errors import InputError
+from countem_tf.labeling.settings import LabelSettings
+
+_REQUIRED: Any = None
+
+
+def _option(
+    default: Any,
+    text: str,
+    *,
+    within: tuple[float, float] | None = None,
+    choices: tuple[str, ...] = (),
+    fixed: bool = True,
+) -> Any:
+    """A field. A `fixed` one shapes the result, so a run cannot be resumed with another value."""
+    about = {"help": text, "within": within, "choices": choices, "fixed": fixed}
+    return dataclasses.field(default=default, metadata=about)
+
+
+def _like(name: str, default: Any) -> Any:
+    """A field of `RunSettings` with another default."""
+    metadata = RunSettings.__dataclass_fields__[name].metadata
+    return dataclasses.field(default=default, metadata=metadata)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings:
+    """What training and pre-training share."""
+
+    run_dir: Path = _option(
+        _REQUIRED, "Folder for all results. The same command resumes it.", fixed=False
+    )
+    cache_dir: Path | None = _option(
+        None, "Folder for 16 kHz audio; RUN_DIR/cache by default. Runs may share one.", fixed=False
+    )
+    steps: int = _option(900, "Training steps in all.", within=(1, 1e9))
+    batch_size: int = _option(4, "Crops in a step, over all replicas.", within=(1, 4096))
+    crop_seconds: float = _option(3.04, "Length of a crop.", within=(0.25, 120))
+    optimizer: str = _option("adam", "The optimizer.", choices=("adam", "muon"))
+    learning_rate: float = _option(5e-4, "The highest learning rate.", within=(1e-12, 1e12))
+    schedule: str = _option(
+        "decay",
+        "decay: warm up, then fall to zero, in each EM iteration. constant: neither.",
+        choices=("decay", "constant"),
+    )
+    clip_norm: float = _option(3.0, "Largest norm of the gradient.", within=(1e-6, 1e12))
+    pitch_shift_semitones: int = _option(
+        5, "Shift crops by up to this many semitones.", within=(0, 12)
+    )
+    detune_semitones: float = _option(0.1, "And by up to this fraction of one.", within=(0, 0.5))
+    gain_db: float = _option(6.0, "Make crops up to this much louder or softer.", within=(0, 40))
+    seed: int = _option(0, "Seeds everything that is random.", within=(0, 2**31 - 1))
+    mixed_precision: str = _option(
+        "off",
+        "Compute in 16 bits: float16 (with loss scaling) on most GPUs, bfloat16 on recent GPUs and on CPUs that have it.",
+        choices=("off", "bfloat16", "float16"),
+    )
+    replicas: int = _option(
+        0,
+        "Devices on this machine; 0 is every GPU, or one CPU. With no GPU, N logical CPU devices.",
+        within=(0, 64),
+        fixed=False,
+    )
+    checkpoint_seconds: float = _option(
+        60.0, "Time between checkpoints.", within=(0, math.inf), fixed=False
+    )
+
+    def __post_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value, about = getattr(self, field.name), field.metadata
+            if field.type is Path and not value:
+                raise InputError(f"--{field.name} is missing. Give it a folder.")
+            if field.type in (Path, Path | None):
+                object.__setattr__(self, field.name, Path(value).expanduser() if value else None)
+            if about.get("choices") and value not in about["choices"]:
+                choices = ", ".join(about["choices"])
+                raise InputError(f"--{field.name}={value} is not valid. Give one of {choices}.")
+            low, high = about.get("within") or (None, None)
+            if low is not None and not low <= value <= high:
+                raise InputError(
+                    f"--{field.name}={value} is not valid. Give {low:.10g} to {high:.10g}."
+                )
+
+    @property
+    def audio_dir(self) -> Path:
+        """Where 16 kHz audio is kept."""
+        return self.cache_dir or self.run_dir / "cache"
+
+    def values(self, *, fixed_only: bool = False) -> dict[str, Any]:
+        """Each flag's value, as JSON can hold it."""
+        values: dict[str, Any] = {}
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if isinstance(value, LabelSettings):
+                values |= {**dataclasses.asdict(value), "seed": self.seed}
+            elif field.metadata["fixed"] or not fixed_only:
+                is_path, is_list = isinstance(value, Path), isinstance(value, tuple | list)
+                values[field.name] = (
+                    str(value) if is_path else ",".join(value) if is_list else value
+                )
+        return values
+
+    def flagfile(self) -> str:
+        """The settings as the text of a flagfile."""
+        return "".join(
+            f"--{name}={'' if value is None else value}\n" for name, value in self.values().items()
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainSettings(RunSettings):
+    """A CountEM run. Paths are not `fixed`, because data is recognised by its content."""
+
+    data_dir: Path = _option(_REQUIRED, "Recordings with their scores or counts.", fixed=False)
+    dataset: str = _option("folder", "How the data is laid out.", choices=DATASETS)
+    split: str = _option("train", "The dataset's split to train on.", choices=SPLITS)
+    eval_dir: Path | None = _option(
+        None, "Recordings with aligned notes, laid out as --dataset, to report on.", fixed=False
+    )
+    eval_split: str = _option(
+        "none", "A split of --data_dir to report on.", choices=("none", *SPLITS)
+    )
+    eval_datasets: tuple[str, ...] = _option(
+        (), "More test sets to report on, as DATASET:FOLDER,DATASET:FOLDER.", fixed=False
+    )
+    eval_train: bool = _option(False, "Report on the training set too; its scores must be aligned.")
+    train_reference_dir: Path | None = _option(
+        None,
+        "Aligned notes of the training recordings, to report on. Never trained on.",
+        fixed=False,
+    )
+    init: Path | None = _option(
+        None,
+        "A .keras file or a run folder to start from; the bundled model by default.",
+        fixed=False,
+    )
+    em_iterations: int = _option(
+        5, "Labelling passes, each followed by its share of --steps.", within=(1, 1000)
+    )
+    convergence: float = _option(
+        0.001,
+        "Stop when a pass lowers the summed histogram distance by less than this share; 0 never stops.",
+        within=(0, 1),
+    )
+    audio_backend: str = _option(
+        "soundfile", "What decodes and resamples audio.", choices=("soundfile", "tfio")
+    )
+    labels: LabelSettings = dataclasses.field(default_factory=LabelSettings)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        object.__setattr__(self, "labels", dataclasses.replace(self.labels, seed=self.seed))
+        if self.steps < self.em_iterations:
+            raise InputError(
+                f"--steps={self.steps} is the total over --em_iterations={self.em_iterations}. "
+                "Give at least one step for each."
+            )
+        for entry in self.eval_datasets:
+            dataset, _, folder = entry.partition(":")
+            if dataset not in DATASETS or not folder:
+                raise InputError(
+                    f"--eval_datasets={entry} is not valid. Give DATASET:FOLDER with one of "
+                    f"{', '.join(DATASETS)}."
+                )
+
+
+@dataclass(frozen=True, kw_only=True)
+class PretrainSettings(RunSettings):
+    """Supervised training on audio that is composed and rendered on the spot."""
+
+    steps: int = _like("steps", 20_000)
+    optimizer: str = _like("optimizer", "muon")
+    learning_rate: float = _like("learning_rate", 3e-3)
+    pitch_shift_semitones: int = _like("pitch_shift_semitones", 2)
+    gain_db: float = _like("gain_db", 10.0)
+    architecture: str = _option(
+        "compact", "The network.", choices=("compact", "onsets_frames", "kong")
+    )
+    model_options: tuple[str, ...] = _option(
+        (), "Arguments of the network, as channels=48,blocks=6."
+    )
+    init: Path | None = _option(
+        None, "A model to go on training, instead of a new network.", fixed=False
+    )
+    hours: float = _option(16.0, "Audio to render for training.", within=(0.003, 10_000))
+    sound_sources: tuple[str, ...] = _option(
+        (
+            "fluidr3",
+            "musescore",
+            "musescore",
+            "csound",
+            "freepats",
+            "freepats",
+            "additive",
+            "additive",
+        ),
+        "Names (see docs/model.md) or paths of SoundFonts. A repeated one is drawn more often.",
+    )
+    validation_hours: float = _option(0.25, "Audio to render for validation.", within=(0.003, 100))
+    validation_sources: tuple[str, ...] = _option(("timgm",), "Sound sources for validation.")
+    validations: int = _option(
+        10, "How often to validate and to save model.keras.", within=(1, 1000), fixed=False
+    )
+    midi_dir: Path | None = _option(
+        None, "A folder of your own MIDI files to render too.", fixed=False
+    )
+    midi_share: float = _option(0.5, "The share of clips that come from --midi_dir.", within=(0, 1))
+    average_momentum: float = _option(
+        0.0,
+        "Save a moving average of the weights with this momentum; 0 saves the last.",
+        within=(0, 0.99999),
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("sound_sources", "validation_sources"):
+            if not getattr(self, name):
+                raise InputError(f"--{name} is empty. Give at least one, such as additive.")
