@@ -11,8 +11,8 @@ from countem_tf.models.mel import MEL_BINS, mel_power_db
 from countem_tf.models.stacks import (
     SILENT_LOGIT,
     VELOCITY_SCALE,
+    BothWays,
     batch_norm,
-    both_ways,
     run_stack,
     stack,
     to_keys,
@@ -54,7 +54,6 @@ class Kong(Transcriber):
         super().__init__(
             onset_threshold=onset_threshold, sustain_threshold=sustain_threshold, **kwargs
         )
-        self.autocast = False
         self.width = width
         self.input_norm = batch_norm(_IMAGE_NORM_EPSILON, dtype="float32")
         self.input_norm.build((None, None, MEL_BINS))
@@ -137,5 +136,5 @@ def _crnn(width: int, initial_output: float) -> keras.Sequential:
 
 
 def _recurrences(width: int, depth: int, initial_output: float) -> list[keras.Layer]:
-    grus = [both_ways(layers.GRU, _GRU_UNITS_PER_WIDTH * width) for _ in range(depth)]
+    grus = [BothWays(layers.GRU, _GRU_UNITS_PER_WIDTH * width) for _ in range(depth)]
     return [*grus, layers.Dropout(0.5), to_keys(initial_output)]

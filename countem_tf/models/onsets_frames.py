@@ -11,8 +11,8 @@ from countem_tf.models.mel import MEL_BINS, log_mel_magnitude
 from countem_tf.models.stacks import (
     SILENT_LOGIT,
     VELOCITY_SCALE,
+    BothWays,
     batch_norm,
-    both_ways,
     run_stack,
     stack,
     to_keys,
@@ -20,6 +20,7 @@ from countem_tf.models.stacks import (
 from countem_tf.notes import NUM_KEYS
 
 UNITS_PER_WIDTH = 16
+PUBLISHED_HOP_SAMPLES = 512
 
 
 @keras.saving.register_keras_serializable(package="countem_tf")
@@ -44,11 +45,10 @@ class OnsetsAndFrames(Transcriber):
         width: int = 64,
         onset_ratio: float = 1.5,
         instruments: int = 1,
-        hop_samples: int = 512,
+        hop_samples: int = PUBLISHED_HOP_SAMPLES,
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
-        self.autocast = False
         self.width = width
         self.onset_ratio = onset_ratio
         self.instruments = instruments
@@ -58,18 +58,18 @@ class OnsetsAndFrames(Transcriber):
         self.onset_stack = stack(
             MEL_BINS,
             *_convolutions(onset_units),
-            both_ways(layers.LSTM, onset_units // 2),
+            BothWays(layers.LSTM, onset_units // 2),
             to_keys(SILENT_LOGIT, instruments),
         )
         self.offset_stack = stack(
             MEL_BINS,
             *_convolutions(units),
-            both_ways(layers.LSTM, units // 2),
+            BothWays(layers.LSTM, units // 2),
             to_keys(SILENT_LOGIT),
         )
         self.activation_stack = stack(MEL_BINS, *_convolutions(units), to_keys(SILENT_LOGIT))
         self.sustain_stack = stack(
-            3 * NUM_KEYS, both_ways(layers.LSTM, units // 2), to_keys(SILENT_LOGIT)
+            3 * NUM_KEYS, BothWays(layers.LSTM, units // 2), to_keys(SILENT_LOGIT)
         )
         self.velocity_stack = stack(MEL_BINS, *_convolutions(units), to_keys(0.5, instruments))
 

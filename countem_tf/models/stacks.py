@@ -2,6 +2,7 @@
 
 import keras
 import tensorflow as tf
+from tensorflow.python.saved_model.save_context import in_save_context
 
 from countem_tf.notes import NUM_KEYS
 
@@ -23,13 +24,26 @@ def run_stack(layers: keras.Layer, inputs: tf.Tensor, *, learns: bool, training:
 
 
 def batch_norm(epsilon: float = 1e-5, dtype: str | None = None) -> keras.Layer:
-    """Batch normalisation with PyTorch's defaults."""
-    return keras.layers.BatchNormalization(momentum=0.9, epsilon=epsilon, dtype=dtype)
+    """Batch normalisation with PyTorch's defaults, over the batches of all replicas together."""
+    # Unless synchronized, each replica keeps statistics of its own, and so predicts differently.
+    return keras.layers.BatchNormalization(
+        momentum=0.9, epsilon=epsilon, synchronized=True, dtype=dtype
+    )
 
 
-def both_ways(kind: type[keras.layers.RNN], units: int) -> keras.Layer:
+class BothWays(keras.layers.Bidirectional):
     """A bidirectional LSTM or GRU. Keras's defaults match PyTorch's cells and allow cuDNN."""
-    return keras.layers.Bidirectional(kind(units, return_sequences=True))
+
+    def __init__(self, kind: type[keras.layers.RNN], units: int) -> None:
+        super().__init__(kind(units, return_sequences=True))
+
+    def call(
+        self, sequences: tf.Tensor, initial_state: None = None, training: bool | None = None
+    ) -> tf.Tensor:
+        # A SavedModel with cuDNN's ops in it would run on no machine without a GPU.
+        use_cudnn = False if in_save_context() else "auto"
+        self.forward_layer.use_cudnn = self.backward_layer.use_cudnn = use_cudnn
+        return super().call(sequences, initial_state, training=training)
 
 
 def to_keys(initial_output: float, groups: int = 1) -> keras.Layer:
