@@ -1,0 +1,68 @@
+"""usage: countem import_torch CHECKPOINT --output=MODEL.keras
+
+Converts a checkpoint of CountEM, NoteEM or Kong et al. into a model for --model and --init. The
+architecture and its widths are read from the tensors. PyTorch is not needed, and nothing in the
+file is run.
+"""
+
+import os
+from pathlib import Path
+
+from absl import flags
+
+from countem_tf.cli.startup import start_tensorflow
+from countem_tf.errors import InputError
+
+
+def define_flags(flag_values: flags.FlagValues) -> None:
+    flags.DEFINE_string("output", None, "The .keras file to write.", flag_values=flag_values)
+    flags.DEFINE_bool("overwrite", False, "Replace an existing --output.", flag_values=flag_values)
+    flags.DEFINE_integer(
+        "hop_samples",
+        None,
+        "The HOP_LENGTH that an Onsets and Frames model was trained with, if it was changed from "
+        "the published code's. A checkpoint does not record it.",
+        lower_bound=16,
+        upper_bound=2048,
+        flag_values=flag_values,
+    )
+
+
+def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
+    if len(arguments) != 1:
+        raise InputError(
+            f"import_torch takes one checkpoint, not {len(arguments)}: "
+            "countem import_torch CHECKPOINT --output=MODEL.keras"
+        )
+    checkpoint = Path(arguments[0]).expanduser()
+    output = _check_output(flag_values.output, checkpoint, overwrite=flag_values.overwrite)
+
+    from countem_tf.models.torch_import.checkpoint import read_checkpoint
+
+    tensors = read_checkpoint(checkpoint)
+    start_tensorflow()
+
+    from countem_tf.models.storage import save_model
+    from countem_tf.models.torch_import.convert import tensors_to_model
+
+    model = tensors_to_model(checkpoint, tensors, flag_values.hop_samples)
+    save_model(model, output)
+    print(
+        f"{output}: {type(model).__name__}, {model.count_params():,} weights, "
+        f"a frame every {model.hop_samples} samples"
+    )
+    return 0
+
+
+def _check_output(value: str | None, checkpoint: Path, *, overwrite: bool) -> Path:
+    if not value:
+        raise InputError("--output is missing. Name the file to write: --output=MODEL.keras")
+    output = Path(value).expanduser()
+    # Unlike Path's, these never raise, whatever the name or the permissions.
+    if os.path.realpath(output) == os.path.realpath(checkpoint):
+        raise InputError(f"--output={output} is the checkpoint itself. Choose another name.")
+    if output.suffix != ".keras" or os.path.isdir(output):  # noqa: PTH112
+        raise InputError(f"--output={output} is no .keras file. Give a name that ends in .keras.")
+    if os.path.lexists(output) and not overwrite:
+        raise InputError(f"--output={output} exists. Choose another name, or add --overwrite.")
+    return output
