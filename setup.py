@@ -35,6 +35,8 @@ setup(
     extras_require={
         # tensorflow-io's last release loads with no later TensorFlow.
         "tfio": ["tensorflow==2.16.*", "tensorflow-io==0.37.1"],
+        # For the tests that compare imported models with PyTorch. Importing needs none of these.
+        "torch": ["piano-transcription-inference==0.0.6", "safetensors", "torch>=2.1"],
         "dev": ["hypothesis", "mypy", "pytest", "pytest-xdist", "ruff"],
     },
     entry_points={"console_scripts": ["countem = countem_tf.cli.main:main"]},
