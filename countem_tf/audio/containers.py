@@ -6,6 +6,7 @@ admits to. Either way notes would be lost without a word.
 
 import os
 import re
+import struct
 from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain
@@ -110,16 +111,20 @@ def _inspect_chunks(stream: BinaryIO, size: int, magic: bytes) -> Iterable[bytes
         declared = int.from_bytes(_read(stream, 28, 8), "little")
     available = size - offset
     _check_size(declared, available)
-    if magic != b"RIFF" or available - declared <= (_TRAILER_BYTES if declared else 0):
+    if magic not in (b"RIFF", b"RF64") or available - declared <= (
+        _TRAILER_BYTES if declared else 0
+    ):
         return None
     if _starts_chunk(stream, offset + declared, size):
         return None
     # A recorder that was stopped, or ran past 4 GB, left a size that is too small.
-    if size >= 1 << 32:
-        raise AudioFault("is a WAV of over 4 GB, the format's limit. Save it as FLAC or RF64.")
     header = bytearray(_read(stream, 0, offset))
-    header[4:8] = (size - 8).to_bytes(4, "little")
-    header[-4:] = available.to_bytes(4, "little")
+    if magic == b"RF64":
+        header[20:36] = struct.pack("<QQ", size - 8, available)
+    elif size < 1 << 32:
+        header[4:8], header[-4:] = struct.pack("<I", size - 8), struct.pack("<I", available)
+    else:
+        raise AudioFault("is a WAV of over 4 GB, the format's limit. Save it as FLAC or RF64.")
     return chain([bytes(header)], iter(partial(stream.read, 1 << 20), b""))
 
 

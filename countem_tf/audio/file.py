@@ -4,7 +4,6 @@ import os
 import stat
 import sys
 import tempfile
-import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass, replace
@@ -14,6 +13,7 @@ import numpy as np
 import soundfile
 
 from countem_tf.audio import containers
+from countem_tf.audio.chatter import without_chatter
 from countem_tf.audio.faults import CONVERT, FETCH_AGAIN, AudioFault, truncated
 from countem_tf.errors import InputError
 
@@ -22,7 +22,6 @@ _BLOCK_VALUES = 1 << 18
 _UNKNOWN_LENGTH = 2**63 - 1
 # Lossy formats count in frames, and their headers may be a frame or two out.
 _LENGTH_SLACK_S = 0.2
-_STDERR_LOCK = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -121,7 +120,7 @@ def _describe(source: Path) -> Recording:
 
 class _Stream(soundfile.SoundFile):
     def __init__(self, path: Path) -> None:
-        with _without_stderr():
+        with without_chatter():
             # soundfile cannot encode a name that is not valid in the locale; Windows takes text.
             super().__init__(str(path) if sys.platform == "win32" else os.fsencode(path))
 
@@ -130,7 +129,7 @@ class _Stream(soundfile.SoundFile):
         return False
 
     def read_block(self) -> np.ndarray:
-        with _without_stderr() if self.subtype.startswith("MPEG") else nullcontext():
+        with without_chatter() if self.subtype.startswith("MPEG") else nullcontext():
             return self.read(_BLOCK_VALUES // self.channels, "float32", always_2d=True)
 
     def has_last_sample(self) -> bool:
@@ -139,19 +138,3 @@ class _Stream(soundfile.SoundFile):
             return len(self.read(1)) == 1
         except soundfile.LibsndfileError:
             return False
-
-
-@contextmanager
-def _without_stderr() -> Iterator[None]:
-    """The MP3 decoder prints notes from C, and has no switch that libsndfile passes on."""
-    if sys.__stderr__ is None:  # started without one, so descriptor 2 may be any file
-        yield
-        return
-    with _STDERR_LOCK, Path(os.devnull).open("wb") as nowhere:
-        saved = os.dup(2)
-        try:
-            os.dup2(nowhere.fileno(), 2)
-            yield
-        finally:
-            os.dup2(saved, 2)
-            os.close(saved)

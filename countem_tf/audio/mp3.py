@@ -81,7 +81,8 @@ def _parse(header: bytes) -> _Frame | None:
 def _next_chain(data: mmap.mmap, start: int, stop: int) -> int | None:
     """The first offset at which several frames of one kind follow each other."""
     while (start := data.find(b"\xff", start, stop)) >= 0:
-        at, kinds = start, []
+        at = start
+        kinds: list[tuple[int, bool]] = []
         while len(kinds) < _CHAIN_FRAMES and (frame := _parse(data[at : at + 4])):
             kinds.append((frame.rate_hz, frame.mono))
             at += frame.num_bytes

@@ -9,6 +9,7 @@ import os
 import re
 import struct
 import tempfile
+import threading
 import time
 import zlib
 from collections.abc import Iterable, Iterator
@@ -40,6 +41,8 @@ _BLOCK_SAMPLES = 64 * level.BLOCK_SAMPLES
 _REMEMBERED_BYTES = 1 << 20
 # A file that changed more recently might change again without its times showing it.
 _SETTLED_S = 2.0
+# Threads that cache two copies of one recording would write the same file.
+_LOCKS = [threading.Lock() for _ in range(256)]
 
 
 @dataclass(frozen=True)
@@ -80,18 +83,8 @@ def cache_audio(path: Path, cache_dir: Path, backend: str = "soundfile") -> Cach
     if backend not in BACKENDS:
         raise InputError(f"there is no audio backend {backend!r}. Choose {' or '.join(BACKENDS)}.")
     key = hashlib.sha256(f"{_file_digest(path, cache_dir)} {backend}".encode()).digest()[:16]
-    target = cache_dir / f"{key.hex()}.pcm"
-    with suppress(InputError, OSError):
-        cached = open_audio(target)
-        if cached.key == key.hex() and _checksum(target) == cached._checksum:
-            return cached
-    with atomic_path(target) as partial_path, tempfile.TemporaryFile(dir=cache_dir) as spool:
-        # The scale depends on the peak, which is known only at the end: the samples wait on disk.
-        peak = _DECODERS[backend](path, partial(_spool, spool))
-        spool.seek(0)
-        chunks = iter(partial(spool.read, 4 * _BLOCK_SAMPLES), b"")
-        _write(partial_path, (np.frombuffer(chunk, np.float32) for chunk in chunks), peak, key)
-    return open_audio(target)
+    with _LOCKS[key[0]]:
+        return _open_or_decode(path, cache_dir, backend, key)
 
 
 def store_audio(path: Path, samples: np.ndarray) -> CachedAudio:
@@ -121,6 +114,21 @@ def open_audio(path: Path) -> CachedAudio:
     if size != _HEADER_BYTES + num_samples * _PCM.itemsize:
         raise _damaged(path, "cut short")
     return CachedAudio(path, num_samples, level_rms, key.hex(), step, checksum)
+
+
+def _open_or_decode(path: Path, cache_dir: Path, backend: str, key: bytes) -> CachedAudio:
+    target = cache_dir / f"{key.hex()}.pcm"
+    with suppress(InputError, OSError):
+        cached = open_audio(target)
+        if cached.key == key.hex() and _checksum(target) == cached._checksum:
+            return cached
+    with atomic_path(target) as partial_path, tempfile.TemporaryFile(dir=cache_dir) as spool:
+        # The scale depends on the peak, which is known only at the end: the samples wait on disk.
+        peak = _DECODERS[backend](path, partial(_spool, spool))
+        spool.seek(0)
+        chunks = iter(partial(spool.read, 4 * _BLOCK_SAMPLES), b"")
+        _write(partial_path, (np.frombuffer(chunk, np.float32) for chunk in chunks), peak, key)
+    return open_audio(target)
 
 
 def _damaged(path: Path, cause: str | None) -> InputError:
@@ -198,5 +206,6 @@ def _file_digest(path: Path, cache_dir: Path) -> str:
         read.check_audio(path)  # has the better words for most causes
         raise InputError(f"{path}: cannot be read ({error.strerror}). Check the disk.") from error
     if settled and status.st_size > _REMEMBERED_BYTES:
-        write_text(memo, digest)
+        with suppress(InputError):  # it only saves time
+            write_text(memo, digest)
     return digest
