@@ -71,7 +71,7 @@ class Heard:
 def find_peaks(activations: Activations, radius_frames: int) -> Heard:
     """The local maxima that are not negligible."""
     onset = activations.onset
-    is_peak = np.asarray(local_maxima(onset, radius_frames)) & (onset >= _LOWEST_PROBABILITY)
+    is_peak = local_maxima(onset, radius_frames) & (onset >= _LOWEST_PROBABILITY)
     frame, key = np.nonzero(is_peak)
     probability = onset[frame, key].astype(np.float64)
     seconds = frames_to_seconds(len(onset), activations.hop_samples)

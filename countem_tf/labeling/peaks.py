@@ -1,24 +1,37 @@
 """The paper's PeakPick: in each window, for each pitch, the K highest local maxima."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 import tensorflow as tf
 from numpy.lib.stride_tricks import sliding_window_view
 
+# Bounds the memory on a long recording.
+_CELLS_AT_A_TIME = 4_000_000
 
-def local_maxima(probabilities: tf.Tensor, radius_frames: int) -> tf.Tensor:
-    """Which entries of `[frames, ...]` are peaks in time, as booleans of the same shape.
+
+def local_maxima(probabilities: Any, radius_frames: int) -> Any:
+    """Which entries of a `[frames, keys]` array or tensor are peaks in time, as booleans.
 
     A peak is above zero and no lower than any frame within the radius. Unlike the paper's, it is
     also strictly above the earlier ones, so a tie or a plateau gives one peak, at its first frame.
     """
-    values = tf.convert_to_tensor(probabilities)
-    frames = tf.shape(values)[0]
-    padded = tf.pad(values, [[radius_frames] * 2] + [[0, 0]] * (values.shape.rank - 1))
+    pad = tf.pad if tf.is_tensor(probabilities) else np.pad
+    return _inner_maxima(pad(probabilities, [[radius_frames] * 2, [0, 0]]), radius_frames)
+
+
+def _inner_maxima(padded: Any, radius: int) -> Any:
+    """`local_maxima` of all but a margin of `radius` frames at each end."""
+
+    def shifted(frames: int) -> Any:
+        return padded[radius + frames : frames - radius or None]
+
+    values = shifted(0)
     is_peak = values > 0
-    for step in range(1, radius_frames + 1):
-        before, after = radius_frames - step, radius_frames + step
-        is_peak &= values > padded[before : before + frames]
-        is_peak &= values >= padded[after : after + frames]
+    for step in range(1, radius + 1):
+        is_peak &= values > shifted(-step)
+        is_peak &= values >= shifted(step)
     return is_peak
 
 
@@ -34,24 +47,26 @@ def pick_peaks(
     windows, keys = np.nonzero((counts > 0) & (stop > start)[:, None])
     first, length = start[windows], (stop - start)[windows]
     wanted = np.minimum(counts[windows, keys], length)
-    # Rows of like length and K share a call, so padding at most doubles the work.
-    batch = 64 * np.frexp(length)[1] + np.frexp(wanted)[1]
     padded = np.pad(onset, [(radius_frames, radius_frames + length.max(initial=0)), (0, 0)])
 
     picked = [np.zeros((2, 0), np.int64)]
-    for rows in (np.flatnonzero(batch == b) for b in np.unique(batch)):
-        width = length[rows].max()
-        # A margin on each side lets a peak be judged against frames outside its window.
+    for rows in _batches(length, wanted):
+        shortest, width = length[rows].min(), length[rows].max()
+        # With a margin, so that a peak is also judged against the frames outside its window.
         strips = sliding_window_view(padded, width + 2 * radius_frames, axis=0)
         strips = strips[first[rows], keys[rows]]
-        is_peak = local_maxima(strips.ravel(), radius_frames).numpy().reshape(strips.shape)
-        heights = (strips * is_peak)[:, radius_frames : radius_frames + width]
-        heights *= np.arange(width) < length[rows, None]
-        top = tf.math.top_k(heights, k=wanted[rows].max())
-        rank = np.arange(top.values.shape[1])
-        row, place = np.nonzero((rank < wanted[rows, None]) & (top.values.numpy() > 0))
-        picked.append(
-            np.stack([first[rows][row] + top.indices.numpy()[row, place], keys[rows][row]])
-        )
+        heights = strips[:, radius_frames:][:, :width] * _inner_maxima(strips.T, radius_frames).T
+        heights[:, shortest:] *= np.arange(shortest, width) < length[rows, None]
+        values, places = map(np.asarray, tf.math.top_k(heights, k=wanted[rows].max()))
+        row, rank = np.nonzero((np.arange(values.shape[1]) < wanted[rows, None]) & (values > 0))
+        picked.append(np.stack([first[rows][row] + places[row, rank], keys[rows][row]]))
     frames, picked_keys = np.concatenate(picked, axis=1)
     return frames, picked_keys
+
+
+def _batches(length: np.ndarray, wanted: np.ndarray) -> Iterator[np.ndarray]:
+    """Indices of rows whose lengths, and K, are within a factor of two, so padding costs little."""
+    kinds = 64 * np.frexp(length)[1] + np.frexp(wanted)[1]
+    for kind in np.unique(kinds):
+        rows = np.flatnonzero(kinds == kind)
+        yield from np.array_split(rows, min(len(rows), 1 + length[rows].sum() // _CELLS_AT_A_TIME))

@@ -108,7 +108,7 @@ def _distance(
     onset = activations.onset
     if settings.distance == "posteriorgram":
         return target.distance(onset / model.onset_mass)
-    is_peak = np.asarray(local_maxima(onset, settings.peak_radius_frames))
+    is_peak = local_maxima(onset, settings.peak_radius_frames)
     return target.distance(is_peak & (onset > model.onset_threshold))
 
 

@@ -1,0 +1,102 @@
+"""Compares the labelers against true notes, and tries the score check on right and wrong pairs.
+
+Each set is a folder with `train/` (recordings and scores) and `train_reference/` (NAME.tsv).
+"""
+
+# ruff: noqa: E402 (TensorFlow is started quietly before anything imports it)
+import argparse
+import sys
+from collections import Counter, defaultdict
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from countem_tf.cli.startup import start_tensorflow
+
+start_tensorflow()
+
+from countem_tf.datasets.registry import load_tracks
+from countem_tf.evaluation.metrics import mean_metrics, score_notes
+from countem_tf.inference.decode import decode_notes
+from countem_tf.inference.files import predict_all_files
+from countem_tf.inference.predict import Predictor
+from countem_tf.labeling.settings import LabelSettings
+from countem_tf.labeling.transposition import transposed
+from countem_tf.models.storage import load_model
+from countem_tf.scores.read import read_notes
+from countem_tf.scores.score import Score
+from countem_tf.training.relabel import check_pair, label_recording
+
+LABELERS = {
+    "top-K, whole track": LabelSettings(labeler="top_k", window_seconds=0),
+    "top-K, 30 s windows": LabelSettings(labeler="top_k", window_seconds=30),
+    "matched": LabelSettings(labeler="matched"),
+}
+
+
+def measure(model, predictor, folder):
+    """One set's column of each table: the cells by row name."""
+    tracks = load_tracks("folder", folder / "train", "all")
+    scores = [track.read_score() for track in tracks]
+    metrics, outcomes = defaultdict(list), defaultdict(Counter)
+    predictions = predict_all_files(predictor, [track.audio_path for track in tracks])
+    for index, (track, score, heard) in enumerate(zip(tracks, scores, predictions, strict=True)):
+
+        def check(candidate, heard=heard):
+            return check_pair(model, heard, candidate, aligned=False, settings=LabelSettings())
+
+        found = check(score)
+        if found.detail:
+            print(f"{track.name}: {found.verdict}, {found.used_notes} notes: {found.detail}")
+        outcomes["right pair"][found.verdict] += 1
+        # Half the set away, since neighbours may be two recordings of one piece.
+        outcomes["swapped scores"][check(scores[index - len(scores) // 2]).verdict] += 1
+        for semitones in (2, 12):
+            moved = check(Score(transposed(score.notes, semitones)))
+            outcome = "corrected" if moved.semitones == -semitones else moved.verdict
+            outcomes[f"score {semitones} semitones up"][outcome] += 1
+
+        reference = read_notes(folder / "train_reference" / f"{track.name}.tsv")
+        metrics["threshold, no score"].append(score_notes(reference, decode_notes(model, heard)))
+        for name, settings in LABELERS.items():
+            proposal = label_recording(
+                model,
+                heard,
+                found.score or score,
+                name=track.name,
+                aligned=False,
+                settings=settings,
+            )
+            metrics[name].append(score_notes(reference, proposal.labels.notes))
+
+    means = {name: mean_metrics(rows) for name, rows in metrics.items()}
+    return (
+        {name: f"{mean.f:.1f} ({mean.offset_f:.1f})" for name, mean in means.items()},
+        {
+            name: ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
+            for name, counts in outcomes.items()
+        },
+    )
+
+
+def print_table(corner, names, columns):
+    print(f"\n| {corner} | {' | '.join(names)} |\n{'|---' * (len(names) + 1)}|")
+    for row in columns[0]:
+        print(f"| {row} | {' | '.join(column[row] for column in columns)} |")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sets", nargs="+", type=Path)
+    parser.add_argument("--model", help="default: the bundled model")
+    arguments = parser.parse_args()
+    model = load_model(arguments.model)
+    predictor = Predictor(model)
+    results = [measure(model, predictor, folder) for folder in arguments.sets]
+    names = [folder.name for folder in arguments.sets]
+    print_table("F (with offsets)", names, [labelers for labelers, _ in results])
+    print_table("verdicts", names, [verdicts for _, verdicts in results])
+
+
+if __name__ == "__main__":
+    main()
