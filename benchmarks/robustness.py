@@ -1,0 +1,95 @@
+#!/usr/bin/env python3
+"""Mean note-onset F of altered test recordings, and the notes found where there are none.
+
+Each alteration is saved as a file and transcribed as a user's would be.
+"""
+
+import argparse
+import sys
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import soundfile
+import soxr
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+import countem_tf
+from countem_tf.cli.startup import start_tensorflow
+from countem_tf.datasets.registry import load_tracks
+from countem_tf.datasets.track import Track
+from countem_tf.evaluation.metrics import score_notes
+from countem_tf.timing import SAMPLE_RATE_HZ
+
+_WRITE_BLOCK_FRAMES = 1 << 16
+
+
+@dataclass(frozen=True)
+class Alteration:
+    gain_db: float = 0
+    rate_hz: int | None = None
+    #: Played faster or slower, as on tape; the reference's times follow.
+    cents: float = 0
+    suffix: str = ".wav"
+
+
+ALTERATIONS = {
+    "as is": None,
+    "30 dB quieter, 16 bit": Alteration(gain_db=-30),
+    "resampled to 22.05 kHz": Alteration(rate_hz=22_050),
+    "resampled to 48 kHz": Alteration(rate_hz=48_000),
+    "MP3": Alteration(rate_hz=44_100, suffix=".mp3"),
+    "30 cents sharp": Alteration(cents=30),
+    "30 cents flat": Alteration(cents=-30),
+}
+
+
+def f_of(model: Any, track: Track, alteration: Alteration | None) -> float:
+    reference = track.read_reference()
+    if alteration is None:
+        return score_notes(reference, countem_tf.transcribe(track.audio_path, model=model)).f
+    samples, source_hz = soundfile.read(track.audio_path, dtype="float32", always_2d=True)
+    speed, rate_hz = 2 ** (alteration.cents / 1200), alteration.rate_hz or source_hz
+    samples = soxr.resample(samples, source_hz * speed, rate_hz) * 10 ** (alteration.gain_db / 20)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / f"altered{alteration.suffix}"
+        with soundfile.SoundFile(path, "w", rate_hz, samples.shape[1]) as file:
+            for start in range(0, len(samples), _WRITE_BLOCK_FRAMES):
+                file.write(samples[start : start + _WRITE_BLOCK_FRAMES].clip(-1, 1))
+        estimate = countem_tf.transcribe(path, model=model)
+    moved = replace(
+        reference, onset_s=reference.onset_s / speed, offset_s=reference.offset_s / speed
+    )
+    return score_notes(moved, estimate).f
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("recordings", type=Path, help="a folder with SET/test/NAME.{wav,tsv}")
+    parser.add_argument("--model", type=Path, help="default: the bundled model")
+    options = parser.parse_args()
+    folders = sorted(options.recordings.glob("*/test"))
+    if not folders:
+        parser.error("give a folder with SET/test")
+    sets = {folder.parent.name: load_tracks("folder", folder, "test") for folder in folders}
+    start_tensorflow()
+    model = countem_tf.load_model(options.model)
+
+    print("| | " + " | ".join(sets) + " |\n" + "|---" * (1 + len(sets)) + "|")
+    for name, alteration in ALTERATIONS.items():
+        means = [np.mean([f_of(model, t, alteration) for t in tracks]) for tracks in sets.values()]
+        print(f"| {name} | " + " | ".join(f"{mean:.1f}" for mean in means) + " |", flush=True)
+
+    print("\n| one minute of | notes |\n|---|---|")
+    noise = np.random.default_rng(0).standard_normal(60 * SAMPLE_RATE_HZ)
+    levels = {"digital silence": 0, "white noise, -60 dBFS": 0.001, "white noise, -20 dBFS": 0.1}
+    for name, rms in levels.items():
+        notes = countem_tf.transcribe(rms * noise, SAMPLE_RATE_HZ, model=model)
+        print(f"| {name} | {len(notes)} |")
+
+
+if __name__ == "__main__":
+    main()
