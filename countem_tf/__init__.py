@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from countem_tf.errors import InputError
     from countem_tf.notes import Notes
     from countem_tf.scores.write import write_midi
-    from countem_tf.training.em import train
+    from countem_tf.training.train import train
     from countem_tf.training.settings import TrainSettings
 
 __all__ = [
@@ -32,7 +32,7 @@ _OUTSIDE_API = {
     "InputError": "errors",
     "Notes": "notes",
     "TrainSettings": "training.settings",
-    "train": "training.em",
+    "train": "training.train",
     "write_midi": "scores.write",
 }
 
