@@ -1,7 +1,7 @@
 """A small convolutional transcriber whose weights are shared by all 88 keys.
 
-Activations are kept as `[88 * frames * batch, channels]`, in that order. Every step is then a plain
-matrix product or an undilated convolution with no transposition, which is what CPUs are fast at.
+Activations are kept as `[frames * batch * 88, channels]`, in that order. Every step is then a plain
+matrix product or an undilated convolution with no large transposition, which is what CPUs are fast at.
 """
 
 import functools
@@ -17,7 +17,7 @@ from countem_tf.notes import NUM_KEYS
 
 _DILATIONS = (1, 1, 2, 4, 8, 16)
 # Semitones to neighbours and to keys that share partials. Training starts from these.
-_RELATED_KEYS = (1, 2, 5, 7, 12, 19, 24, 28, 31, 36)
+_RELATED_KEYS = (12, 1, 19, 2, 24, 7, 28, 5, 31, 36)
 
 
 @keras.saving.register_keras_serializable(package="countem_tf")
@@ -60,8 +60,8 @@ class CompactTranscriber(Transcriber):
         hidden = self.stem(padded)
         for block in self.blocks:
             hidden = block(hidden, batch)
-        outputs = tf.reshape(self.readout(hidden), [NUM_KEYS, -1, batch, len(NOTE_HEADS)])
-        onset, sustain, velocity = tf.unstack(tf.transpose(outputs[:, :frames]))
+        outputs = tf.reshape(self.readout(hidden), [-1, batch, NUM_KEYS, len(NOTE_HEADS)])
+        onset, sustain, velocity = tf.unstack(tf.transpose(outputs[:frames], [3, 1, 0, 2]))
         heads = {"onset": onset, "sustain": sustain, "velocity": tf.sigmoid(velocity + 3.0)}
         return {name: heads[name] for name in names}
 
@@ -78,7 +78,7 @@ class CompactTranscriber(Transcriber):
 
 
 class Stem(keras.layers.Layer):
-    """`[batch, frames, spectra]` to `[88 * frames * batch, channels]`."""
+    """`[batch, frames, spectra]` to `[frames * batch * 88, channels]`."""
 
     def __init__(self, channels: int) -> None:
         super().__init__()
@@ -94,11 +94,14 @@ class Stem(keras.layers.Layer):
         stacked = harmonics.stack_harmonics(columns) - 0.75  # about the mean of music
         stacked = tf.reshape(stacked, [self.kernel.shape[0], -1])
         mixed = tf.matmul(stacked, self.kernel, transpose_a=True)
-        return tf.nn.relu(tf.nn.bias_add(mixed, self.bias))
+        by_key = tf.reshape(
+            tf.nn.relu(tf.nn.bias_add(mixed, self.bias)), [NUM_KEYS, -1, self.channels]
+        )
+        return tf.reshape(tf.transpose(by_key, [1, 0, 2]), [-1, self.channels])
 
 
 class Block(keras.layers.Layer):
-    """Mixes three frames, then all keys: a weight for each interval, on half the channels."""
+    """Mixes three frames, then all keys: a weight for each interval, on a third as many channels."""
 
     def __init__(self, dilation_frames: int) -> None:
         super().__init__()
@@ -106,7 +109,7 @@ class Block(keras.layers.Layer):
 
     def build(self, input_shape: Any) -> None:
         channels = input_shape[-1]
-        groups = channels // 2
+        groups = max(1, channels // 3)
         small = functools.partial(keras.initializers.VarianceScaling, 0.1)
         self.over_time = self.add_weight(shape=(3 * channels, channels), initializer="he_normal")
         self.time_bias = self.add_weight(shape=(channels,), initializer="zeros")
@@ -120,16 +123,16 @@ class Block(keras.layers.Layer):
     def call(self, hidden: tf.Tensor, batch: tf.Tensor) -> tf.Tensor:
         channels, groups = self.to_groups.shape
         # Folding `dilation` frames into the width makes a plain convolution a dilated one.
-        folded = tf.reshape(hidden, [NUM_KEYS, -1, self.dilation_frames * batch, channels])
+        folded = tf.reshape(hidden, [1, -1, self.dilation_frames * batch * NUM_KEYS, channels])
         kernel = tf.reshape(self.over_time, [3, 1, channels, channels])
         timed = tf.nn.bias_add(tf.nn.conv2d(folded, kernel, 1, "SAME"), self.time_bias)
         timed = tf.reshape(tf.nn.relu(timed), [-1, channels])
 
         keys = np.arange(NUM_KEYS)
-        by_interval = tf.gather(tf.transpose(self.intervals), keys - keys[:, None] + NUM_KEYS - 1)
+        by_interval = tf.gather(tf.transpose(self.intervals), keys[:, None] - keys + NUM_KEYS - 1)
         grouped = tf.matmul(self.to_groups, timed, transpose_a=True, transpose_b=True)
-        grouped = tf.reshape(grouped, [groups, NUM_KEYS, -1])
-        heard = tf.reshape(tf.matmul(tf.transpose(by_interval, [2, 0, 1]), grouped), [groups, -1])
+        grouped = tf.reshape(grouped, [groups, -1, NUM_KEYS])
+        heard = tf.reshape(tf.matmul(grouped, tf.transpose(by_interval, [2, 0, 1])), [groups, -1])
         others = tf.matmul(heard, self.from_groups, transpose_a=True)
         return tf.nn.relu(tf.add_n([hidden, tf.matmul(timed, self.own_key), others]))
 

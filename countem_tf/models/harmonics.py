@@ -25,7 +25,7 @@ def audio_to_spectra(audio: tf.Tensor, hop_samples: int) -> tf.Tensor:
         padded = tf.pad(audio, [[0, 0], [window_samples // 2] * 2])
         stft = tf.signal.stft(padded, window_samples, hop_samples, _fft_length(window_samples))
         power = tf.square(tf.math.real(stft)) + tf.square(tf.math.imag(stft))
-        spectra.append(tf.matmul(power, _filterbank(window_samples)))
+        spectra.append(tf.tensordot(power, _filterbank(window_samples), 1))
     return tf.math.log(1 + tf.concat(spectra, axis=-1) / _FLOOR_POWER) / 8
 
 
