@@ -9,7 +9,8 @@ from keras import layers
 from countem_tf.models.contract import Transcriber
 from countem_tf.models.mel import MEL_BINS, mel_power_db
 from countem_tf.models.stacks import (
-    SILENT_LOGIT,
+    EDGE_LOGIT,
+    SUSTAIN_LOGIT,
     VELOCITY_SCALE,
     BothWays,
     batch_norm,
@@ -58,11 +59,11 @@ class Kong(Transcriber):
         self.input_norm = batch_norm(_IMAGE_NORM_EPSILON, dtype="float32")
         self.input_norm.build((None, None, MEL_BINS))
         self.onset_crnn = _crnn(width, 0.0)
-        self.offset_crnn = _crnn(width, SILENT_LOGIT)
+        self.offset_crnn = _crnn(width, EDGE_LOGIT)
         self.sustain_crnn = _crnn(width, 0.0)
         self.velocity_crnn = _crnn(width, 0.0)
-        self.onset_refiner = stack(2 * NUM_KEYS, *_recurrences(width, 1, SILENT_LOGIT))
-        self.sustain_refiner = stack(3 * NUM_KEYS, *_recurrences(width, 1, SILENT_LOGIT))
+        self.onset_refiner = stack(2 * NUM_KEYS, *_recurrences(width, 1, EDGE_LOGIT))
+        self.sustain_refiner = stack(3 * NUM_KEYS, *_recurrences(width, 1, SUSTAIN_LOGIT))
 
     def build(self, input_shape: Any = None) -> None:
         """The stacks are built already."""

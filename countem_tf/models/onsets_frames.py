@@ -9,7 +9,8 @@ from keras import layers
 from countem_tf.models.contract import Transcriber
 from countem_tf.models.mel import MEL_BINS, log_mel_magnitude
 from countem_tf.models.stacks import (
-    SILENT_LOGIT,
+    EDGE_LOGIT,
+    SUSTAIN_LOGIT,
     VELOCITY_SCALE,
     BothWays,
     batch_norm,
@@ -59,17 +60,17 @@ class OnsetsAndFrames(Transcriber):
             MEL_BINS,
             *_convolutions(onset_units),
             BothWays(layers.LSTM, onset_units // 2),
-            to_keys(SILENT_LOGIT, instruments),
+            to_keys(EDGE_LOGIT, instruments),
         )
         self.offset_stack = stack(
             MEL_BINS,
             *_convolutions(units),
             BothWays(layers.LSTM, units // 2),
-            to_keys(SILENT_LOGIT),
+            to_keys(EDGE_LOGIT),
         )
-        self.activation_stack = stack(MEL_BINS, *_convolutions(units), to_keys(SILENT_LOGIT))
+        self.activation_stack = stack(MEL_BINS, *_convolutions(units), to_keys(SUSTAIN_LOGIT))
         self.sustain_stack = stack(
-            3 * NUM_KEYS, BothWays(layers.LSTM, units // 2), to_keys(SILENT_LOGIT)
+            3 * NUM_KEYS, BothWays(layers.LSTM, units // 2), to_keys(SUSTAIN_LOGIT)
         )
         self.velocity_stack = stack(MEL_BINS, *_convolutions(units), to_keys(0.5, instruments))
 

@@ -8,8 +8,9 @@ from countem_tf.notes import NUM_KEYS
 
 #: Both were published with velocities over 128; the contract has them over 127.
 VELOCITY_SCALE = 128 / 127
-#: Notes are rare, and a network that starts out saying so learns sooner.
-SILENT_LOGIT = -4.0
+#: About how rare these are in music. A network that starts out knowing so learns sooner.
+EDGE_LOGIT = -6.0
+SUSTAIN_LOGIT = -3.0
 
 
 def stack(num_inputs: int, *layers: keras.Layer) -> keras.Sequential:

@@ -10,7 +10,7 @@ from countem_tf.errors import InputError
 from countem_tf.models import kong, onsets_frames
 from countem_tf.models.contract import Transcriber
 from countem_tf.models.mel import mel_filters
-from countem_tf.models.stacks import SILENT_LOGIT
+from countem_tf.models.stacks import SUSTAIN_LOGIT
 from countem_tf.models.torch_import.checkpoint import Tensors
 from countem_tf.models.torch_import.weights import Weights
 from countem_tf.notes import DEFAULT_VELOCITY, NUM_KEYS
@@ -81,7 +81,7 @@ def _to_onsets_and_frames(weights: Weights, hop_samples: int | None) -> Transcri
         _fill(weights, model.sustain_stack, "combined_stack.", "0.rnn", "1")
     else:
         _LOG.warning("%s: has no frame stack, so every note will be short.", weights.path)
-        _make_constant(model.sustain_stack, SILENT_LOGIT)
+        _make_constant(model.sustain_stack, SUSTAIN_LOGIT)
     if weights.has("velocity_stack."):
         _fill(weights, model.velocity_stack, "velocity_stack.", *_CONV_STACK, "1")
     else:
