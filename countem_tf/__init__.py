@@ -12,8 +12,8 @@ if TYPE_CHECKING:
     from countem_tf.errors import InputError
     from countem_tf.notes import Notes
     from countem_tf.scores.write import write_midi
-    from countem_tf.training.train import train
     from countem_tf.training.settings import TrainSettings
+    from countem_tf.training.train import train
 
 __all__ = [
     "InputError",

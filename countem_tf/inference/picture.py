@@ -78,7 +78,9 @@ def _draw_grid(axes: Axes) -> None:
             axes.axhspan(pitch - 0.5, pitch + 0.5, color="0.955", linewidth=0, zorder=0)
     octaves = range(24, HIGHEST_PITCH + 1, 12)
     axes.set_yticks(octaves, [pitch_to_name(pitch) for pitch in octaves])
-    axes.xaxis.set_major_locator(MaxNLocator(16, integer=True, steps=[1, 2, 3, 6, 10]))
+    axes.xaxis.set_major_locator(
+        MaxNLocator(16, integer=True, min_n_ticks=1, steps=[1, 2, 3, 6, 10])
+    )
     axes.xaxis.set_major_formatter(lambda s, _: f"{int(s) // 60}:{int(s) % 60:02}")
 
 
