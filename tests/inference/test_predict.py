@@ -124,7 +124,8 @@ np.testing.assert_allclose(served, alone(play()).onset, atol=1e-5)
 strategy.experimental_local_results(model.sensitivity.value)[1].assign(0.0)
 changed = np.abs(shared(play()).sustain - alone(play()).sustain).max(axis=1) > 0.1
 assert changed[23:47].any() and changed[70:].any() and not changed[:23].any()
-tf.function(lambda x: x + 1, jit_compile=True)(tf.ones(1))
+if not tf.__version__.startswith("2.16."):  # whose XLA ignores the log level
+    tf.function(lambda x: x + 1, jit_compile=True)(tf.ones(1))
 """
 
 
