@@ -85,7 +85,7 @@ def _to_onsets_and_frames(weights: Weights, hop_samples: int | None) -> Transcri
     if weights.has("velocity_stack."):
         _fill(weights, model.velocity_stack, "velocity_stack.", *_CONV_STACK, "1")
     else:
-        _LOG.warning("%s: has no velocity stack, so all notes will be as loud.", weights.path)
+        _LOG.warning("%s: has no velocity stack, so notes will be equally loud.", weights.path)
         _make_constant(model.velocity_stack, DEFAULT_VELOCITY / 128)
     weights.check_all_used("melspectrogram.stft.")
     return model
