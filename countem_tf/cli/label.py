@@ -7,6 +7,7 @@ A bad pair is named and the rest are finished.
 
 import logging
 from pathlib import Path
+from typing import Any
 
 from absl import flags
 
@@ -32,7 +33,7 @@ _logger = logging.getLogger(__name__)
 
 
 def define_flags(flag_values: flags.FlagValues) -> None:
-    own = {"flag_values": flag_values}
+    own: dict[str, Any] = {"flag_values": flag_values}
     flags.DEFINE_string(
         "model", None, "A .keras file or a run folder. Default: the bundled model.", **own
     )

@@ -29,8 +29,8 @@ _SPREAD_STEPS = 4
 _JITTER_S = 0.03
 _RUBATO = 0.15
 _RHYTHM_WEIGHT = 1.5
-_SUSTAIN_WEIGHT = 0.0
-_SUSTAIN_STEPS = 4
+_FREEDOM_RANGE = (0.4, 2.0)
+_FREEDOM_QUANTILE = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +66,11 @@ def align(heard: Heard, notes: Notes, *, aligned: bool = False, whole: bool = Fa
         anchors = find_anchors(heard, notes)
         if len(anchors.score_s) < 2 or not heard.has_notes:
             anchors = _stretched(notes, heard.duration_s)
-        elif not whole and measure_fit(heard, notes, anchors).is_believed:
-            gaps_s = unwritten_spans(heard, notes, anchors)
-            notes = notes.select(~unplayed_notes(heard, notes, anchors))
+        elif not whole:
+            spans_s = unwritten_spans(heard, notes, anchors)
+            unplayed = unplayed_notes(heard, notes, anchors)
+            if (len(spans_s) or unplayed.any()) and measure_fit(heard, notes, anchors).is_believed:
+                gaps_s, notes = spans_s, notes.select(~unplayed)
     evidence, step_s = _onset_evidence(heard)
     for reach_s in _REACH_S[aligned:]:
         anchors = _place_chords(evidence, step_s, notes, anchors, round(reach_s / step_s))
@@ -94,13 +96,6 @@ def _onset_evidence(heard: Heard) -> tuple[np.ndarray, float]:
         near = evidence - np.float32(_SPREAD_COST)
         np.maximum(evidence[:, 1:], near[:, :-1], out=evidence[:, 1:])
         np.maximum(evidence[:, :-1], near[:, 1:], out=evidence[:, :-1])
-    if _SUSTAIN_WEIGHT and heard.activations.sustain is not None:
-        n = _SUSTAIN_STEPS
-        total = np.cumsum(np.pad(heard.activations.sustain[starts].T, [(0, 0), (n + 1, n)]), axis=1)
-        rise = (total[:, 2 * n + 1 :] - total[:, n + 1 : -n]) - (
-            total[:, n : -n - 1] - total[:, : -2 * n - 1]
-        )
-        evidence += _SUSTAIN_WEIGHT * np.maximum(rise, 0) / n
     return evidence, frames * frame_s
 
 
@@ -124,6 +119,7 @@ def _place_chords(
     # The slight pull settles a chord where it was, when nothing else speaks.
     gains = np.add.reduceat(gains, starts) - 1e-3 * np.abs(shifts)
 
+    freedom = _freedom(anchors)
     changes = np.arange(2 * reach, -2 * reach - 1, -1)
     rows = np.arange(len(shifts))
     came_from = np.zeros(gains.shape, np.int16)
@@ -131,7 +127,7 @@ def _place_chords(
     for chord, (apart, usual_s) in enumerate(zip(np.diff(centres), expected_s, strict=True), 1):
         apart_s = (apart + changes) * step_s
         # Heavy tails: a fermata costs little more than a hesitation.
-        surprise = np.log1p(((apart_s - usual_s) / (_JITTER_S + _RUBATO * usual_s)) ** 2)
+        surprise = np.log1p(((apart_s - usual_s) / (freedom * _leeway_s(usual_s))) ** 2)
         costs = np.where(apart_s >= 0, _RHYTHM_WEIGHT * surprise, np.inf)
         options = total - sliding_window_view(costs, len(shifts))[::-1]
         came_from[chord] = options.argmax(axis=1)
@@ -143,3 +139,16 @@ def _place_chords(
     audio_s = (centres + shifts[path[::-1]]) * step_s
     # Chords that share a step keep their order.
     return Anchors(score_s, audio_s + 1e-6 * np.arange(len(starts)) / len(starts))
+
+
+def _leeway_s(apart_s: np.ndarray) -> np.ndarray:
+    return _JITTER_S + _RUBATO * apart_s
+
+
+def _freedom(anchors: Anchors) -> float:
+    """How freely this performance treats the score's rhythm, as a factor on the usual leeway."""
+    if len(anchors.score_s) < 10:
+        return 1.0
+    usual_s = np.diff(anchors.score_s) * anchors.tempo_at(anchors.score_s[1:])
+    departures = np.abs(np.diff(anchors.audio_s) - usual_s) / _leeway_s(usual_s)
+    return float(np.clip(np.quantile(departures, _FREEDOM_QUANTILE), *_FREEDOM_RANGE))

@@ -9,7 +9,6 @@ from countem_tf.labeling.chain import best_chain
 from countem_tf.labeling.heard import Heard
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, Notes
 
-_WEAKEST_STRENGTH = 0.1
 _CHORD_S = 0.07
 _PACE_NOTES = 12
 _TEMPO_ANCHORS = 9
@@ -47,7 +46,7 @@ class Anchors:
 
 def find_anchors(heard: Heard, notes: Notes) -> Anchors:
     """Pairs chords by their pitches and order alone, so the tempo may be anything."""
-    audible = heard.strength >= _WEAKEST_STRENGTH
+    audible = heard.is_audible
     time_s, strength = heard.time_s[audible], heard.strength[audible]
     if not len(time_s) or not len(notes):
         return Anchors(np.zeros(0), np.zeros(0))

@@ -17,7 +17,6 @@ from countem_tf.notes import LOWEST_PITCH, Notes
 from countem_tf.scores.score import Score
 
 _SHIFTS_TRIED = 4
-_MISMATCH = 0.1
 # A transposition must fit well, and this many times better than the written pitch.
 _SHIFT_FITS = 0.25
 _SHIFT_MARGIN = 2.0
@@ -53,8 +52,8 @@ def check_score(heard: Heard, score: Score, *, aligned: bool) -> Verdict:
         findings["partial_score"] = f"the score has nothing for {spans}"
     if aligned and np.quantile(abs(fit.anchors.audio_s - fit.anchors.score_s), 0.8) > _LOOSE_S:
         findings["retimed"] = "the score's times are not the recording's, and were aligned"
-        times_s = (fit.anchors.to_audio(s) for s in (notes.onset_s, notes.offset_s))
-        notes = Notes.of(*times_s, notes.pitch, notes.velocity)
+        onset_s, offset_s = (fit.anchors.to_audio(s) for s in (notes.onset_s, notes.offset_s))
+        notes = Notes.of(onset_s, offset_s, notes.pitch, notes.velocity)
     if not findings:
         return found
     verdict, detail = "+".join(findings), "; ".join(findings.values())
@@ -64,7 +63,7 @@ def check_score(heard: Heard, score: Score, *, aligned: bool) -> Verdict:
 def _doubt(found: Verdict, heard: Heard, fit: Fit) -> Verdict:
     if reason := heard.why_unreliable(len(fit.notes)):
         return replace(found, verdict="unsure", detail=reason)
-    if fit.confidence >= _MISMATCH:
+    if not fit.is_poor:
         return replace(found, verdict="unsure", detail="the score fits little better than chance")
     detail = "the score fits no better than another piece would, at any pitch"
     return replace(found, score=None, verdict="mismatch", detail=detail)

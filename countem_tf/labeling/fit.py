@@ -11,6 +11,9 @@ from countem_tf.notes import Notes
 # A fit is believed from this confidence on, if it also beats chance by this many notes.
 _FITS = 0.15
 _FITS_NOTES = 5.0
+# The surer a model is, the better a right score must fit.
+_POOR = 0.1
+_POOR_OF_SURE_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +24,7 @@ class Fit:
     anchors: Anchors
     chance: float
     perfect: float
+    sure_share: float
 
     @property
     def confidence(self) -> float:
@@ -29,13 +33,18 @@ class Fit:
         return float(np.clip((self.anchors.gain - chance) / max(self.perfect - chance, 1), 0, 1))
 
     @property
+    def is_poor(self) -> bool:
+        return self.confidence < max(_POOR, _POOR_OF_SURE_SHARE * self.sure_share)
+
+    @property
     def is_believed(self) -> bool:
-        return self.confidence >= _FITS and self.confidence * self.perfect >= _FITS_NOTES
+        is_ample = self.confidence >= _FITS and self.confidence * self.perfect >= _FITS_NOTES
+        return is_ample and not self.is_poor
 
 
 def measure_fit(heard: Heard, notes: Notes, anchors: Anchors | None = None) -> Fit:
     """Chance is the fit of the score played backwards, which has the same pitches and chords."""
     backwards = Notes.of(-notes.onset_s, -notes.onset_s, notes.pitch)
-    perfect = min(len(notes), float(heard.strength[heard.strength >= 0.1].sum()))
+    perfect = min(len(notes), float(heard.strength[heard.is_audible].sum()))
     anchors = anchors or find_anchors(heard, notes)
-    return Fit(notes, anchors, find_anchors(heard, backwards).gain, perfect)
+    return Fit(notes, anchors, find_anchors(heard, backwards).gain, perfect, heard.sure_share)

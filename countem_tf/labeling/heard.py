@@ -44,6 +44,10 @@ class Heard:
         return frames_to_seconds(len(self.activations.onset) - 1, self.activations.hop_samples)
 
     @property
+    def is_audible(self) -> np.ndarray:
+        return self.strength >= 0.1
+
+    @property
     def is_clear(self) -> np.ndarray:
         return self.strength >= 0.5
 
@@ -56,16 +60,23 @@ class Heard:
         """False for silence, and for the even noise of an untrained model."""
         return 0 < self.num_clear <= _MOST_NOTES_A_SECOND * (self.duration_s + 0.1)
 
+    @property
+    def sure_share(self) -> float:
+        """Of the notes that the model suspects, the share that it is sure of."""
+        return float(
+            np.sum(self.probability >= 0.5) / np.maximum(np.sum(self.probability >= 0.1), 1)
+        )
+
     def histogram(self) -> np.ndarray:
         """`[88]`: the clear peaks of each key."""
         return np.bincount(self.key[self.is_clear], minlength=NUM_KEYS)
 
     def why_unreliable(self, score_notes: int) -> str:
         """Why a poor fit to a score of this size would prove nothing; empty if it would."""
-        sure = np.sum(self.probability >= 0.5)
-        if not self.has_notes or sure < _SURE_SHARE * max(np.sum(self.probability >= 0.1), 1):
+        if not self.has_notes or self.sure_share < _SURE_SHARE:
             return "the model does not hear this sound well enough to check the score"
-        return "too few notes to check the score" if min(sure, score_notes) < _FEWEST_NOTES else ""
+        fewest = min(int(np.sum(self.probability >= 0.5)), score_notes)
+        return "too few notes to check the score" if fewest < _FEWEST_NOTES else ""
 
 
 def find_peaks(activations: Activations, radius_frames: int) -> Heard:

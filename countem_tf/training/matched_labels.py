@@ -4,30 +4,36 @@ import numpy as np
 
 from countem_tf.inference.decode import MIN_NOTE_S, notes_at
 from countem_tf.labeling.alignment import Alignment
+from countem_tf.labeling.durations import note_offsets
 from countem_tf.labeling.heard import Heard
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.masks import all_keys, ornaments, unheard_notes
 from countem_tf.labeling.matching import match_notes
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import LOWEST_PITCH, Notes
-from countem_tf.timing import frames_to_seconds
+from countem_tf.timing import frames_to_seconds, seconds_to_frames
+
+# No note is empty, even at the end of the recording.
+_SLIVER_S = 0.005
 
 
 def matched_labels(model: Transcriber, heard: Heard, alignment: Alignment) -> Labels:
-    """The score's notes that have a credible peak. The rest are masked, not forced."""
+    """The score's notes that are credibly heard. The rest are masked, not forced."""
     matches = match_notes(heard, _exact_times_s(model, heard), alignment)
     # By pitch and then time, the order in which a key's notes cut each other short.
     kept = np.flatnonzero(matches.credible)
     kept = kept[np.lexsort((matches.onset_s[kept], alignment.notes.pitch[kept]))]
     pitch, onset_s = alignment.notes.pitch[kept], np.maximum(matches.onset_s[kept], 0)
 
-    frames = heard.frame[matches.peak[kept]]
+    frames = np.rint(seconds_to_frames(onset_s, heard.activations.hop_samples))
+    frames = np.minimum(frames, len(heard.activations.onset) - 1)
     decoded = notes_at(model, heard.activations, frames, pitch - LOWEST_PITCH)
     velocity = decoded.velocity[np.lexsort((decoded.onset_s, decoded.pitch))]
 
-    offset_s = np.maximum(alignment.offset_s[kept], onset_s + MIN_NOTE_S)
+    offset_s = note_offsets(heard, alignment, matches.onset_s)[kept]
+    offset_s = np.maximum(offset_s, onset_s + MIN_NOTE_S)
     next_s = np.where(np.diff(pitch, append=-1) == 0, np.roll(onset_s, -1), heard.duration_s)
-    offset_s = np.maximum(np.minimum(offset_s, next_s), onset_s + 0.005)
+    offset_s = np.maximum(np.minimum(offset_s, next_s), onset_s + _SLIVER_S)
     notes = Notes.of(onset_s, offset_s, pitch, velocity)
     masks = unheard_notes(alignment, matches), ornaments(heard, matches, notes)
     return Labels(notes, Notes.merged([*masks, all_keys(alignment.gaps_s)]))

@@ -193,3 +193,27 @@ def test_the_check_can_be_turned_off():
 def test_a_wrong_setting_names_its_flag(wrong):
     with pytest.raises(InputError, match=f"--{next(iter(wrong))}"):
         LabelSettings(**wrong)
+
+
+def with_sustain(activations, notes):
+    sustain = np.zeros_like(activations.onset)
+    for onset_s, offset_s, pitch, _ in notes.rows():
+        sustain[round(onset_s / FRAME_S) : round(offset_s / FRAME_S) + 1, int(pitch) - 21] = 0.9
+    return Activations(activations.hop_samples, activations.onset, sustain)
+
+
+def test_a_chord_note_with_sustain_but_no_peak_takes_the_chords_time():
+    shares_a_chord = np.r_[False, np.diff(PLAYED.onset_s) == 0]
+    hidden = shares_a_chord & (np.arange(len(PLAYED)) % 5 == 0)
+    activations = hear(PLAYED.select(~hidden))
+    assert label(activations, PIECE).missing_notes == hidden.sum() > 10
+    labels = label(with_sustain(activations, PLAYED), PIECE).labels
+    assert score_notes(PLAYED, labels.notes).f == 100
+
+
+def test_a_nominal_length_ends_where_the_sustain_does():
+    onset_s, pitch = np.arange(30.0) + 1, 50 + np.arange(30) * 7 % 24
+    played = Notes.of(onset_s, onset_s + 0.6, pitch)
+    legato = Notes.of(onset_s, onset_s + 1, pitch)
+    notes = label(with_sustain(hear(played), played), legato).labels.notes
+    assert notes.offset_s[:-1] == pytest.approx(played.offset_s[:-1], abs=0.05)
