@@ -14,7 +14,7 @@ setup(
     package_data={
         "countem_tf": ["py.typed"],
         "countem_tf.models": ["bundled.keras"],
-        "countem_tf.configs": ["*.flags", "*/*.flags"],
+        "countem_tf.configs": ["*.flags"],
     },
     install_requires=[
         "absl-py>=2.0",
@@ -34,7 +34,8 @@ setup(
     ],
     extras_require={
         # tensorflow-io's last release loads with no later TensorFlow.
-        "tfio": ["tensorflow==2.16.*", "tensorflow-io==0.37.1"],
+        # That TensorFlow needs NumPy 1, under which Keras 3.16 cannot save a model.
+        "tfio": ["tensorflow==2.16.*", "tensorflow-io==0.37.1", "keras<3.16"],
         # For the tests that compare imported models with PyTorch. Importing needs none of these.
         "torch": ["piano-transcription-inference==0.0.6", "safetensors", "torch>=2.1"],
         "dev": ["hypothesis", "mypy", "pytest", "pytest-xdist", "ruff"],

@@ -62,7 +62,7 @@ def save_model(model: "Transcriber", path: str | Path) -> None:
 
 
 def _read_config(file: Path) -> dict[str, Any]:
-    if file.suffix.lower() in (".pt", ".pth", ".ckpt"):
+    if file.suffix.lower() in (".pt", ".pth", ".ckpt", ".safetensors"):
         raise InputError(f"{file}: is a PyTorch checkpoint. Convert it with import_torch first.")
     try:
         with zipfile.ZipFile(file) as archive, archive.open("config.json") as stream:

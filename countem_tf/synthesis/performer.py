@@ -1,4 +1,4 @@
-"""Plays notes with a voice: legato, vibrato, slides, swells and damping, each attack on its time."""
+"""Plays notes with a voice: legato, vibrato, slides and swells, each attack on its time."""
 
 from dataclasses import dataclass
 

@@ -1,12 +1,15 @@
 """The devices that a run uses, on one machine or, with `TF_CONFIG`, on several."""
 
+import json
 import logging
 import os
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
 
 from countem_tf.errors import InputError
+from countem_tf.file_tree import listed
 from countem_tf.training.workers import Workers
 
 _logger = logging.getLogger(__name__)
@@ -39,6 +42,16 @@ class Cluster:
             messages.append(data[8 : 8 + size])
             data = data[8 + size + -size % 4 :]
         return messages
+
+    def insist_on_same(self, facts: dict[str, Any]) -> None:
+        """Refuses to go on unless every worker has the chief's settings and data."""
+        chief, *others = map(json.loads, self.exchange(json.dumps(facts).encode()))
+        for index, other in enumerate(others, start=1):
+            if names := [name for name in chief | other if chief.get(name) != other.get(name)]:
+                raise InputError(
+                    f"worker {index} differs from worker 0 in {listed(names)}. Give every worker "
+                    "the same flags and data."
+                )
 
     def _gather(self, words: np.ndarray) -> np.ndarray:
         # Of a worker's replicas only the first speaks.

@@ -57,6 +57,7 @@ class Crops:
             .with_options(options)
         )
 
+    @tf.autograph.experimental.do_not_convert
     def _crop(self, number: tf.Tensor) -> dict[str, tf.Tensor]:
         audio, semitones, *tables = tf.numpy_function(
             self._read, [number], [tf.float32] * 5, stateful=False

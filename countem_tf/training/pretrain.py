@@ -3,18 +3,15 @@
 import inspect
 import json
 import logging
-from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from countem_tf.atomic import write_text
-from countem_tf.datasets.cache import CachedAudio
 from countem_tf.errors import InputError
 from countem_tf.evaluation.metrics import Metrics, mean_metrics, score_notes
 from countem_tf.labeling.labels import Labels
 from countem_tf.models.storage import find_model, load_model, save_model
-from countem_tf.notes import Notes
 from countem_tf.synthesis.collection import find_midi_files
 from countem_tf.synthesis.corpus import Recipe, render_corpus
 from countem_tf.synthesis.sources import find_sources
@@ -24,8 +21,6 @@ from countem_tf.training.workers import Workers
 
 if TYPE_CHECKING:
     from countem_tf.models.contract import Transcriber
-
-Clips = Sequence[tuple[CachedAudio, Notes]]
 
 _VALIDATION_SEED = 2**31  # past every --seed
 _logger = logging.getLogger(__name__)
@@ -45,10 +40,7 @@ def pretrain(settings: PretrainSettings) -> Metrics:
     with folder.held() if workers.is_chief else nullcontext():
         if workers.is_chief:
             folder.tie_to_data({"the rendered audio": recipe.key(), **init})
-        held_out = Recipe(tuple(settings.validation_sources), _VALIDATION_SEED)
-        validation = render_corpus(held_out, settings.validation_hours, settings.audio_dir)
-        clips = render_corpus(recipe, settings.hours, settings.audio_dir)
-        return _train(settings, folder, workers, options, clips, validation)
+        return _train(settings, folder, workers, options, recipe)
 
 
 def _train(
@@ -56,8 +48,7 @@ def _train(
     folder: RunFolder,
     workers: Workers,
     options: dict[str, float],
-    clips: Clips,
-    validation: Clips,
+    recipe: Recipe,
 ) -> Metrics:
     from countem_tf.inference.decode import decode_notes
     from countem_tf.inference.predict import Predictor
@@ -68,8 +59,11 @@ def _train(
     def new_model() -> "Transcriber":
         return load_model(settings.init) if settings.init else _new_network(settings, options)
 
-    examples = [(audio, Labels(notes)) for audio, notes in clips]
     with launched(settings, folder, workers, new_model) as (cluster, model):
+        held_out = Recipe(tuple(settings.validation_sources), _VALIDATION_SEED)
+        validation = render_corpus(held_out, settings.validation_hours, settings.audio_dir)
+        clips = render_corpus(recipe, settings.hours, settings.audio_dir)
+        examples = [(audio, Labels(notes)) for audio, notes in clips]
         trainer = Trainer(
             model, model.all_heads, cluster.strategy, settings, settings.average_momentum
         )
@@ -128,7 +122,8 @@ def _new_network(settings: PretrainSettings, options: dict[str, float]) -> "Tran
     names += ["onset_threshold", "sustain_threshold"]
     if unknown := sorted(options.keys() - set(names)):
         raise InputError(
-            f"--model_options: {settings.architecture} has no {unknown[0]}. It has {', '.join(dict.fromkeys(names))}."
+            f"--model_options: {settings.architecture} has no {unknown[0]}. "
+            f"It has {', '.join(dict.fromkeys(names))}."
         )
     try:
         model = architecture(**options)

@@ -61,7 +61,8 @@ class RunSettings:
     seed: int = _option(0, "Seeds everything that is random.", within=(0, 2**31 - 1))
     mixed_precision: str = _option(
         "off",
-        "Compute in 16 bits: float16 (with loss scaling) on most GPUs, bfloat16 on recent GPUs and on CPUs that have it.",
+        "Compute in 16 bits: float16 (with loss scaling) on most GPUs, "
+        "bfloat16 on recent GPUs and on CPUs that have it.",
         choices=("off", "bfloat16", "float16"),
     )
     replicas: int = _option(
@@ -148,7 +149,8 @@ class TrainSettings(RunSettings):
     )
     convergence: float = _option(
         0.001,
-        "Stop when a pass lowers the summed histogram distance by less than this share; 0 never stops.",
+        "Stop when a pass lowers the summed histogram distance by less than this share; "
+        "0 never stops.",
         within=(0, 1),
     )
     audio_backend: str = _option(

@@ -1,0 +1,41 @@
+# Each target makes the environment that it needs. PYTHON picks the interpreter (3.11 to 3.13).
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: install demo test lint test-tfio test-torch test-wheel
+
+install: .venv/installed
+
+demo: .venv/installed
+	$(BIN)/python bin/demo.py
+
+test: .venv/installed
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
+
+lint: .venv/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Adds PyTorch, with which `make test` also compares imported models.
+test-torch: .venv/installed
+	$(BIN)/python -m pip install -q -e ".[torch]"
+	$(BIN)/python -m pytest -q tests/models/test_torch_import.py
+
+# TensorFlow 2.16 has wheels up to Python 3.12.
+test-tfio: .venv-tfio/installed
+	.venv-tfio/bin/python -c "import tensorflow_io" 2> /dev/null
+	.venv-tfio/bin/python -m pytest -q tests/datasets/test_tfio.py tests/training/test_tfio_run.py
+
+test-wheel: .venv/installed
+	bash .ci/check-wheel $(BIN)/python
+
+.venv/installed: setup.py
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install -q -e ".[dev]"
+	touch $@
+
+.venv-tfio/installed: setup.py
+	$(PYTHON) -m venv .venv-tfio
+	.venv-tfio/bin/python -m pip install -q -e ".[tfio]" pytest hypothesis
+	touch $@

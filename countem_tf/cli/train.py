@@ -1,0 +1,55 @@
+"""usage: countem train --flagfile=configs/folder.flags --data_dir=FOLDER --run_dir=FOLDER
+
+Adapts a model to recordings and their scores or counts. The same command resumes.
+"""
+
+import logging
+import os
+import shlex
+import sys
+
+from absl import flags
+
+from countem_tf.cli.label_flags import define_label_flags, label_settings
+from countem_tf.cli.settings_flags import define_settings_flags, read_settings
+from countem_tf.cli.startup import start_tensorflow
+from countem_tf.training.settings import TrainSettings
+from countem_tf.training.workers import WorkerLostError, Workers
+
+_logger = logging.getLogger(__name__)
+
+
+def define_flags(flag_values: flags.FlagValues) -> None:
+    define_settings_flags(TrainSettings, flag_values)
+    define_label_flags(flag_values)
+
+
+def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
+    settings = read_settings(
+        TrainSettings, flag_values, arguments, labels=label_settings(flag_values)
+    )
+    workers = Workers.from_environment()
+    from countem_tf.training.train import read_inputs, train_on
+
+    inputs = read_inputs(settings)
+    start_tensorflow()
+    try:
+        result = train_on(inputs, settings)
+    except WorkerLostError:
+        _logger.warning("another worker has stopped; starting again to wait for it")
+        sys.stdout.flush()
+        os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
+    if workers.is_chief:
+        print(f"\n{result}\n\n{describe_folder(settings)}")
+    return 0
+
+
+def describe_folder(settings: TrainSettings) -> str:
+    """Where a finished run's results are."""
+    folder = settings.run_dir
+    return (
+        f"model:       {folder / 'model.keras'}\n"
+        f"SavedModel:  {folder / 'saved_model'}\n"
+        f"labels:      {folder / 'labels'}\n"
+        f"curves:      tensorboard --logdir {shlex.quote(str(folder / 'tensorboard'))}"
+    )

@@ -1,0 +1,131 @@
+"""A run's recordings, scores and references: all read and checked before any long work."""
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+from tqdm import tqdm
+
+from countem_tf.audio import check_audio
+from countem_tf.datasets.cache import CachedAudio, cache_audio
+from countem_tf.datasets.folder import find_scores, match_names
+from countem_tf.datasets.registry import load_tracks
+from countem_tf.datasets.track import Track
+from countem_tf.errors import InputError
+from countem_tf.evaluation.tracks import Example, read_examples
+from countem_tf.file_tree import listed
+from countem_tf.models.storage import find_model
+from countem_tf.scores.score import Counts, Score
+from countem_tf.training.run_folder import file_digest
+from countem_tf.training.settings import TrainSettings
+
+_NAMED_MISTAKES = 10
+_DECODING_THREADS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """`scores` are by track name. `test_sets` are only ever reported on."""
+
+    tracks: list[Track]
+    scores: dict[str, Score | Counts]
+    test_sets: dict[str, list[Example]]
+    init: Path | None
+
+    def decode(self, settings: TrainSettings) -> dict[Path, CachedAudio]:
+        """Every recording at 16 kHz on disk, by its path."""
+        tested = [example for examples in self.test_sets.values() for example in examples]
+        paths = sorted({t.audio_path for t in self.tracks} | {e.audio_path for e in tested})
+
+        def decode_one(path: Path) -> CachedAudio:
+            return cache_audio(path, settings.audio_dir, settings.audio_backend)
+
+        with ThreadPoolExecutor(_DECODING_THREADS) as pool:
+            decoded = tqdm(
+                pool.map(decode_one, paths), "decoding", len(paths), leave=False, disable=None
+            )
+            return dict(zip(paths, decoded, strict=True))
+
+    def digests(self, audio: dict[Path, CachedAudio]) -> dict[str, str]:
+        """What identifies each input that shapes the result, wherever it has been moved."""
+        digests = {"--init": file_digest(self.init)} if self.init else {}
+        for track in self.tracks:
+            digests[f"recording {track.name}"] = audio[track.audio_path].key
+            digests[f"score {track.name}"] = file_digest(track.score_path)
+        for name, examples in self.test_sets.items():
+            for example in examples:
+                digests[f"{name} recording {example.name}"] = audio[example.audio_path].key
+        return digests
+
+
+def read_inputs(settings: TrainSettings) -> Inputs:
+    """Finds and reads everything but the samples. It needs no TensorFlow."""
+    init = find_model(settings.init) if settings.init else None
+    tracks = load_tracks(settings.dataset, settings.data_dir, settings.split)
+    scores, mistakes = {}, []
+    for track in tqdm(tracks, "reading scores", leave=False, disable=None, delay=1):
+        try:
+            check_audio(track.audio_path)
+            scores[track.name] = track.read_score()
+            if settings.labels.labeler == "supervised":
+                _check_aligned(track, scores[track.name], settings)
+        except InputError as error:
+            mistakes.append(str(error))
+    if mistakes:
+        # All at once, so that a folder is mended in one go.
+        more = len(mistakes) - _NAMED_MISTAKES
+        raise InputError("\n".join(mistakes[:_NAMED_MISTAKES] + [f"and {more} more."] * (more > 0)))
+    test_sets = {name: read_examples(found) for name, found in _test_sets(settings, tracks).items()}
+    return Inputs(tracks, scores, test_sets, init)
+
+
+def _check_aligned(track: Track, score: Score | Counts, settings: TrainSettings) -> None:
+    if isinstance(score, Counts) or not settings.labels.trusts_times(track.aligned):
+        raise InputError(
+            f"{track.score_path}: --labeler=supervised needs notes in the recording's own time. "
+            "If these are, add --score_times=aligned."
+        )
+
+
+def _test_sets(settings: TrainSettings, training: list[Track]) -> dict[str, list[Track]]:
+    wanted = []
+    if settings.eval_dir:
+        wanted.append(("test", settings.dataset, settings.eval_dir, "test"))
+    if settings.eval_split != "none":
+        wanted.append(
+            (settings.eval_split, settings.dataset, settings.data_dir, settings.eval_split)
+        )
+    for entry in settings.eval_datasets:
+        dataset, _, folder = entry.partition(":")
+        wanted.append((dataset, dataset, Path(folder), "test"))
+
+    sets: dict[str, list[Track]] = {}
+    if settings.train_reference_dir:
+        sets["train"] = _with_references(training, settings.train_reference_dir)
+    elif settings.eval_train:
+        sets["train"] = training
+    for name, dataset, root, split in wanted:
+        unique = f"{name}_{len(sets) + 1}" if name in sets else name
+        sets[unique] = load_tracks(dataset, root, split)
+        _refuse_overlap(training, sets[unique], root)
+    return sets
+
+
+def _refuse_overlap(training: list[Track], tested: list[Track], root: Path) -> None:
+    trained_on = {track.audio_path.resolve() for track in training}
+    if both := [track.name for track in tested if track.audio_path.resolve() in trained_on]:
+        raise InputError(
+            f"{root}: {listed(both)} would be both trained on and tested on. Keep test recordings "
+            "outside --data_dir, or report on the training set with --eval_train."
+        )
+
+
+def _with_references(tracks: list[Track], folder: Path) -> list[Track]:
+    references = find_scores(folder)
+    matches = match_names({track.name: track.audio_path for track in tracks}, references)
+    if unclear := [name for name, found in matches.items() if len(found) != 1]:
+        raise InputError(
+            f"--train_reference_dir={folder} has no single file for {listed(unclear)}. "
+            "Give each recording one of the same name."
+        )
+    return [Track(t.name, t.audio_path, references[matches[t.name][0]], True) for t in tracks]

@@ -1,0 +1,66 @@
+"""Every shipped flagfile, on a constructed copy of its dataset's layout."""
+
+import json
+
+import pytest
+from dataset_layouts import build_layout
+from processes import ROOT
+from tiny_runs import TINY_MODEL
+
+from countem_tf.cli.main import main, parse_flags
+
+TEST_SETS = {
+    "folder": set(),
+    "gaps": {"test"},
+    "guitarset": {"train"},
+    "maestro": {"train", "test"},
+    "maestro_noisy": {"train", "test"},
+    "musicnet": {"maestro", "guitarset", "urmp"},
+    "musicnet_piano": {"maestro", "guitarset", "urmp"},
+}
+SHORT = [
+    f"--init={TINY_MODEL}",
+    "--steps=2",
+    "--em_iterations=1",
+    "--batch_size=2",
+    "--crop_seconds=1",
+]
+
+
+def test_no_flagfile_is_left_untested():
+    shipped = {path.stem for path in (ROOT / "configs").glob("*.flags")}
+    assert shipped == {*TEST_SETS, "paper", "pretrain"}
+
+
+@pytest.mark.parametrize("name", TEST_SETS)
+def test_it_trains_from_any_directory(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for dataset in ("folder", "gaps", "guitarset", "maestro", "musicnet", "urmp"):
+        build_layout(dataset, tmp_path / "data" / dataset)
+    own = ["--data_dir=data/folder", "--run_dir=runs/folder"] if name == "folder" else []
+    assert main(["train", f"--flagfile=configs/{name}.flags", *SHORT, *own]) == 0
+    metrics = json.loads((tmp_path / "runs" / name / "metrics.json").read_text())
+    assert set(metrics["after"]) == TEST_SETS[name]
+    assert metrics["iterations"][1]["labels"]["labelled_notes"] >= 4
+
+
+@pytest.mark.parametrize("name", sorted(TEST_SETS.keys() - {"folder"}))
+def test_the_papers_flagfiles_have_its_settings(name):
+    flags, _ = parse_flags("train", [f"--flagfile=configs/{name}.flags"])
+    assert (flags.labeler, flags.batch_size, flags.em_iterations) == ("top_k", 16, 5)
+    assert flags.steps == (500_000 if "maestro" in name else 37_500)
+
+
+def test_without_gaps_it_says_where_to_get_it(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert main(["train", "--flagfile=configs/gaps.flags"]) == 1
+    message = capsys.readouterr().err
+    assert all(words in message for words in ("data/gaps", "xavriley/GAPS", "audio/"))
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_flagfile_as_notepad_saves_it_and_a_later_flag(tmp_path):
+    path = tmp_path / "mine.flags"
+    path.write_text("# mine\r\n--flagfile=gaps.flags\r\n\r\n --seed=4 \r\n--steps=9", "utf-16")
+    flags, _ = parse_flags("train", ["--flagfile", str(path), "--steps=7"])
+    assert (flags.dataset, flags.seed, flags.steps) == ("gaps", 4, 7)

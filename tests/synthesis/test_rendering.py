@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+import scipy.signal
+
+from countem_tf.errors import InputError
+from countem_tf.notes import Notes, pitch_to_hz
+from countem_tf.synthesis import instruments, scenes, studio
+from countem_tf.synthesis.additive import sum_partials, synthetic_voice
+from countem_tf.synthesis.corpus import Recipe, render_corpus
+from countem_tf.synthesis.instruments import RENDER_RATE_HZ
+from countem_tf.synthesis.measure import measure_attack, sounds_at
+from countem_tf.synthesis.performer import perform
+from countem_tf.synthesis.sources import Sources
+
+
+def harmonic_tone(pitch, num_samples=RENDER_RATE_HZ, delay_s=0.0, rise_s=1e-6):
+    time_s = np.arange(num_samples) / RENDER_RATE_HZ
+    tone = sum(np.sin(2 * np.pi * k * pitch_to_hz(pitch) * time_s) / k for k in range(1, 5))
+    return (tone * np.clip((time_s - delay_s) / rise_s, 0, 1)).astype(np.float32)
+
+
+def test_partials_sum_to_plain_sines():
+    spectrum = np.fft.rfft(
+        sum_partials(np.random.default_rng(0), np.array([440.0, 3001]), np.tile([1, 0.5], (500, 1)))
+    )
+    expected = np.zeros(16001)
+    expected[[440, 3001]] = 1, 0.5
+    np.testing.assert_allclose(np.abs(spectrum) / 16000, expected, atol=1e-4)
+
+
+def test_a_slow_attack_is_heard_a_quarter_of_the_way_up():
+    attack, _ = measure_attack(harmonic_tone(81, delay_s=0.03, rise_s=0.12))
+    assert attack / RENDER_RATE_HZ == pytest.approx(0.06, abs=0.002)
+
+
+@pytest.mark.parametrize("pitch", [40, 60, 84])
+def test_a_tone_at_another_pitch_is_noticed(pitch):
+    found = {
+        shift: sounds_at(harmonic_tone(pitch + shift), pitch)
+        for shift in (-12, -1, 0, 0.2, 1, 12, 19)
+    }
+    assert [shift for shift, fits in found.items() if fits] == [0, 0.2]
+
+
+@pytest.mark.parametrize("delay_s", [0, 0.04, 0.1])
+def test_a_preset_that_speaks_late_is_still_heard_at_its_label(delay_s):
+    def voice(pitch, velocity, num_samples):
+        return harmonic_tone(pitch, num_samples, delay_s)
+
+    written = Notes.of([0.5], [0.9], [72])
+    rng = np.random.default_rng(0)
+    audio, notes = perform(rng, written, instruments.PIANO, voice, RENDER_RATE_HZ, 0.3)
+    assert notes.onset_s.tolist() == [0.5]
+    assert np.argmax(np.abs(audio) > 0.2 * audio.max()) / RENDER_RATE_HZ == pytest.approx(
+        0.5, abs=0.003
+    )
+    hz = np.argmax(np.abs(np.fft.rfft(audio, 8 * RENDER_RATE_HZ))) / 8
+    assert 69 + 12 * np.log2(hz / 440) == pytest.approx(72.3, abs=0.07)
+
+
+@pytest.mark.parametrize("family", ["struck", "plucked", "bowed", "blown", "sung"])
+def test_our_own_voices_sound_at_their_pitch(family):
+    voice = synthetic_voice(np.random.default_rng(1), family)
+    assert all(sounds_at(voice(pitch, 80, 20_000), pitch) for pitch in (48, 60, 72))
+
+
+@pytest.mark.parametrize("name", ["timgm", "freepats"])
+def test_a_sample_library_sounds_at_its_pitch(name):
+    try:
+        sources = Sources([name])
+    except InputError as error:
+        pytest.skip(str(error))
+    (library,) = sources._libraries.values()
+    for program, pitch in ((0, 60), (24, 52), (40, 69), (71, 62)):
+        assert sounds_at(library.voice(program)(pitch, 80, 20_000), pitch)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_neither_the_studio_nor_a_codec_moves_an_attack(seed):
+    rng = np.random.default_rng(seed)
+    burst = np.zeros(32000, np.float32)
+    burst[8000:8400] = 0.2 * rng.standard_normal(400)
+    heard = studio.record(rng, studio.through_body(rng, burst))
+    early = np.abs(heard[:8200])
+    assert np.argmax(early > 0.25 * early.max()) == pytest.approx(8000, abs=48)
+    assert (
+        np.argmax(scipy.signal.correlate(studio.through_codec(rng, burst), burst)) == len(burst) - 1
+    )
+
+
+@pytest.mark.parametrize("scene", scenes.SCENES)
+def test_parts_stay_in_their_instruments_range_and_the_clip(scene):
+    for seed in range(15):
+        for instrument, notes in scenes.compose(np.random.default_rng(seed), 12, scene):
+            assert len(notes)
+            assert (
+                instrument.lowest_pitch
+                <= notes.pitch.min()
+                <= notes.pitch.max()
+                <= instrument.highest_pitch
+            )
+            assert np.all(
+                (notes.onset_s > 0) & (notes.onset_s < 12) & (notes.offset_s > notes.onset_s)
+            )
+    assert (scene == "unpitched") == (not scenes.compose(np.random.default_rng(0), 12, scene))
+
+
+def test_unisons_merge_and_a_new_strike_ends_the_last():
+    notes = scenes.one_at_a_time(Notes.of([0, 0.02, 1], [2, 0.5, 1.5], [60] * 3, [50, 70, 90]))
+    assert notes.rows().tolist() == [[0, 1, 60, 70], [1, 2, 60, 90]]
+
+
+def test_a_clip_depends_on_its_number_and_seed_alone(tmp_path):
+    recipe = Recipe(("additive",), seed=3)
+    first = render_corpus(recipe, 24 / 3600, tmp_path)
+    first[1][0].path.unlink()
+    again = render_corpus(recipe, 24 / 3600, tmp_path)
+    assert [audio.key for audio, _ in again] == [audio.key for audio, _ in first]
+    assert first[0][0].key != first[1][0].key

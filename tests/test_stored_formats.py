@@ -1,0 +1,63 @@
+"""What a release wrote, every later release must open. Never regenerate tests/stored/v1."""
+
+import json
+import shutil
+
+import numpy as np
+import pytest
+from tiny_runs import STORED, tiny_flags, weights_of
+
+import countem_tf
+from countem_tf.cli.main import main
+from countem_tf.scores.read import read_notes
+
+
+def test_a_version_1_model_gives_its_stored_outputs():
+    audio = 0.1 * np.sin(np.arange(2048, dtype=np.float32) / 5)
+    outputs = countem_tf.load_model(STORED / "run/model.keras")(audio[None])
+    found = [outputs[name][0] for name in ("onset", "sustain", "velocity")]
+    np.testing.assert_allclose(found, np.load(STORED / "outputs.npy"), atol=1e-3)
+
+
+def test_a_version_1_run_resumes_from_its_middle_to_its_stored_end(tmp_path, capsys):
+    root = shutil.copytree(STORED, tmp_path / "stored")
+    run, stored = root / "run", STORED / "run"
+    max(run.glob("checkpoints/*.npz")).unlink()
+    (run / "model.keras").unlink()
+    shutil.rmtree(run / "labels")
+    assert main(["train", *tiny_flags(root / "data", run, f"--eval_dir={root / 'test'}")]) == 0
+    assert "at step 4" in capsys.readouterr().err
+    np.testing.assert_allclose(weights_of(run), weights_of(stored), atol=1e-4)
+    for name in ("labels/first.mid", "labels/second.mid"):
+        np.testing.assert_allclose(read_notes(run / name).rows(), read_notes(stored / name).rows())
+    found, kept = (
+        json.loads((f / "metrics.json").read_text())["iterations"] for f in (run, stored)
+    )
+    assert found[:2] == kept[:2]
+
+
+@pytest.mark.parametrize(
+    ("name", "damage", "words"),
+    [
+        ("cut.keras", lambda data: data[:5000], "not a whole"),
+        (
+            "flipped.keras",
+            lambda data: data[:9000] + bytes([data[9000] ^ 1]) + data[9001:],
+            "damaged",
+        ),
+        ("model.zip", lambda data: data, "Rename"),
+        ("model.pt", lambda data: data, "import_torch"),
+    ],
+)
+def test_a_bad_model_file_is_refused_by_name(name, damage, words, tmp_path):
+    (tmp_path / name).write_bytes(damage((STORED / "run/model.keras").read_bytes()))
+    with pytest.raises(countem_tf.InputError, match=f"{name}.*{words}"):
+        countem_tf.load_model(tmp_path / name)
+
+
+def test_a_model_of_a_later_format_is_refused(tmp_path):
+    model = countem_tf.load_model(STORED / "run")
+    model.format_version = 99
+    model.save(tmp_path / "later.keras")
+    with pytest.raises(countem_tf.InputError, match="newer"):
+        countem_tf.load_model(tmp_path / "later.keras")

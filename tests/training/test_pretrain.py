@@ -1,0 +1,90 @@
+import json
+
+import numpy as np
+import pytest
+from dataset_layouts import build_layout
+from processes import run_command
+
+from countem_tf.cli.main import main
+from countem_tf.models.storage import load_model
+from countem_tf.synthesis import sources
+
+TINY = [
+    "--flagfile=configs/pretrain.flags",
+    "--sound_sources=additive",
+    "--validation_sources=additive",
+    "--hours=0.01",
+    "--validation_hours=0.004",
+    "--model_options=channels=6,blocks=1",
+    "--mixed_precision=off",
+    "--crop_seconds=1",
+    "--steps=60",
+    "--validations=2",
+]
+
+
+def test_the_shipped_flagfile_pretrains_on_a_users_midi_files(tmp_path):
+    midi_dir = build_layout("folder", tmp_path / "midi")
+    (midi_dir / "broken.mid").write_bytes(b"not MIDI")
+    run = tmp_path / "run"
+    done = run_command(
+        "pretrain",
+        *TINY,
+        f"--midi_dir={midi_dir}",
+        "--midi_share=1",
+        f"--run_dir={run}",
+        cwd=tmp_path,
+    )
+    assert done.returncode == 0, done.stderr
+    assert "broken.mid" in done.stderr
+    assert [
+        row["step"] for row in json.loads((run / "metrics.json").read_text())["validation"]
+    ] == [30, 60]
+    (clips,) = (
+        paths
+        for folder in (run / "cache").iterdir()
+        if len(paths := list(folder.glob("*.npy"))) == 3
+    )
+    assert set(np.concatenate([np.load(path)[:, 2] for path in clips])) <= {
+        52,
+        55,
+        57,
+        60,
+        62,
+        64,
+        67,
+        69,
+    }
+    # The first thing that it learns is that onsets are rare.
+    noise = np.random.default_rng(0).normal(0, 0.1, (1, 8000)).astype(np.float32)
+    first, last = (
+        load_model(path)(noise)["onset"] for path in (run / "checkpoints/initial.keras", run)
+    )
+    assert np.mean(last) < np.mean(first) - 0.5
+
+
+def test_a_missing_soundfont_gets_its_install_command(tmp_path, monkeypatch, capsys):
+    monkeypatch.setitem(
+        sources.DEBIAN_SOURCES, "fluidr3", (tmp_path / "no.sf2", "fluid-soundfont-gm")
+    )
+    assert (
+        main(["pretrain", *TINY, "--sound_sources=fluidr3", f"--run_dir={tmp_path / 'run'}"]) == 1
+    )
+    assert "sudo apt-get install fluidsynth fluid-soundfont-gm" in capsys.readouterr().err
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("flag", "words"),
+    [
+        ("--model_options=chanels=8", "has no chanels"),
+        ("--model_options=channels=wide", "NAME=NUMBER"),
+        ("--model_options=blocks=0", "makes no network"),
+        ("--sound_sources=nowhere.sf2", "nowhere.sf2"),
+        ("--midi_dir=nowhere", "--midi_dir=nowhere"),
+    ],
+)
+def test_a_mistake_is_named_before_rendering(flag, words, tmp_path, capsys):
+    assert main(["pretrain", *TINY, flag, f"--run_dir={tmp_path}"]) == 1
+    assert words in capsys.readouterr().err
+    assert not list(tmp_path.rglob("*.pcm"))
