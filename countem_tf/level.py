@@ -7,9 +7,11 @@ SILENCE_RMS = 1e-7
 
 
 def block_levels(audio: np.ndarray) -> np.ndarray:
-    """`[blocks]`: the RMS about its own mean of each block of `[samples]`, the last zero-padded."""
+    """`[blocks]`: the RMS about its own mean of each block of `[samples]`, the last one padded."""
     whole = len(audio) - len(audio) % BLOCK_SAMPLES
-    last = np.pad(audio[whole:], (0, BLOCK_SAMPLES - (len(audio) - whole)))
+    tail = audio[whole:]
+    # Without its mean, so that a constant offset makes no step where the padding begins.
+    last = np.pad(tail - tail.sum() / max(len(tail), 1), (0, BLOCK_SAMPLES - len(tail)))
     step = 256 * BLOCK_SAMPLES  # np.std copies its input
     pieces = [audio[start : min(start + step, whole)] for start in range(0, whole, step)]
     return np.concatenate([p.reshape(-1, BLOCK_SAMPLES).std(axis=1) for p in [*pieces, last]])

@@ -29,3 +29,8 @@ def test_each_block_is_measured_by_itself():
 def test_silence_has_a_finite_gain(length):
     assert level_rms(np.zeros(length, np.float32)) == 0
     assert np.isfinite(level_gain(0.0, 0.1))
+
+
+def test_a_constant_offset_does_not_count_in_the_last_block():
+    quiet = 0.003 * np.sin(np.arange(10_000, dtype=np.float32))
+    assert level_rms(quiet + 0.1) == pytest.approx(level_rms(quiet), rel=1e-3)

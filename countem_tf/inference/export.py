@@ -71,8 +71,11 @@ def _level_gain(audio: tf.Tensor, target_rms: float | None) -> tf.Tensor:
     def block_levels(index: tf.Tensor) -> list[tf.Tensor]:
         start = tf.cast(index, tf.int64) * _LEVEL_STEP_SAMPLES
         piece = audio[start : start + _LEVEL_STEP_SAMPLES]
+        whole = tf.size(piece) - tf.size(piece) % BLOCK_SAMPLES
+        tail = piece[whole:]
+        tail -= tf.reduce_sum(tail) / tf.cast(tf.maximum(tf.size(tail), 1), tf.float32)
         # A block that is all padding has no weight in the level.
-        padded = tf.pad(piece, [[0, BLOCK_SAMPLES - tf.size(piece) % BLOCK_SAMPLES]])
+        padded = tf.concat([piece[:whole], tail, tf.zeros([BLOCK_SAMPLES - tf.size(tail)])], 0)
         return [tf.math.reduce_std(tf.reshape(padded, [-1, BLOCK_SAMPLES]), axis=1)]
 
     num_steps = tf.cast(tf.size(audio, tf.int64) // _LEVEL_STEP_SAMPLES + 1, tf.int32)
