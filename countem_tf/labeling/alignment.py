@@ -23,7 +23,7 @@ _CHORD_S = 0.03
 # Evidence is the log of a peak's strength. Below this a peak tells nothing.
 _FAINTEST_STRENGTH = 0.01
 # What a note loses for each step that it lies from its chord.
-_SPREAD_COST = 0.7
+_SPREAD_COST = 0.5
 _SPREAD_STEPS = 4
 # The time between chords is expected to within a constant plus a share of itself.
 _JITTER_S = 0.03

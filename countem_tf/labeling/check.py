@@ -105,7 +105,12 @@ def _best_unfolding(heard: Heard, score: Score, semitones: int, written: Fit) ->
     best = max(merits, key=lambda description: merits[description])
     if merits[best] <= _UNFOLDING_MARGIN * merit(written.notes):
         return "", written
-    return best, measure_fit(heard, ways[best])
+    fit = measure_fit(heard, ways[best])
+    # An excerpt suits the shortest way best, which says nothing about the repeats.
+    is_excerpt = unplayed_notes(heard, fit.notes, fit.anchors).any()
+    if is_excerpt and fit.anchors.gain <= _UNFOLDING_MARGIN * written.anchors.gain:
+        return "", written
+    return best, fit
 
 
 def _clock(seconds: float) -> str:

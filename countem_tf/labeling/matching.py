@@ -25,14 +25,14 @@ _CLEAR_PEAK_SPREAD_S = 0.02
 
 # So many notes on each side vote on when a note is due. A vote's spread is a constant plus a share
 # of the time between the two.
-_VOTERS = 5
+_VOTERS = 8
 _VOTER_STRENGTH = 0.2
 _JITTER_S = 0.02
 _RUBATO = 0.15
 
 # A note with no peak is still believed if it is due this exactly and its pitch is heard to sound.
 _PINNED_SPREAD_S = 0.03
-_SOUNDING_SUSTAIN = 0.02
+_SOUNDING_SUSTAIN = 0.01
 _SOUNDING_AFTER_S = 0.05
 
 
@@ -64,8 +64,10 @@ def match_notes(heard: Heard, peak_s: np.ndarray, alignment: Alignment) -> Match
     # The onset lies between the due time and the peak, nearer to the surer of the two.
     trust = spread_s**2 * strengths[peak]
     trust /= trust + _CLEAR_PEAK_SPREAD_S**2
-    # A clear peak far from its due time was played there, as in a spread chord.
-    onset_s = due_s + np.maximum(trust, strengths[peak] ** 2) * (times_s[peak] - due_s)
+    # But a clear peak far from its due time was played there, as in a spread chord.
+    most_s = _CLEAR_PEAK_SPREAD_S / np.maximum(strengths[peak], 1e-9)
+    onset_s = due_s + trust * (times_s[peak] - due_s)
+    onset_s = np.clip(onset_s, times_s[peak] - most_s, times_s[peak] + most_s)
     pinned = (spread_s <= _PINNED_SPREAD_S) & _is_sounding(heard, onset_s, keys)
     return Matches(onset_s, (peak >= 0) | pinned, peak)
 

@@ -75,6 +75,12 @@ def test_a_recording_of_an_excerpt_trims_the_score():
     assert np.array_equal(found.score.notes.pitch, PIECE.pitch)
 
 
+def test_an_excerpt_is_not_called_a_skipped_repeat():
+    short = Unfolding("skips the repeat", one_after_another(PIECE, OTHER))
+    score = Score(one_after_another(PIECE, OTHER, OTHER), (short,))
+    assert check(PLAYED, score).verdict == "excerpt"
+
+
 def test_a_score_of_an_excerpt_is_kept_and_named():
     found = check(perform(one_after_another(PIECE, OTHER), rubato=0), Score(PIECE))
     assert (found.verdict, found.used_notes) == ("partial_score", len(PIECE))
