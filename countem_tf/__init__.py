@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from countem_tf.api import count, evaluate, export, load_model, transcribe
     from countem_tf.errors import InputError
+    from countem_tf.labeling.settings import LabelSettings
     from countem_tf.notes import Notes
     from countem_tf.scores.write import write_midi
     from countem_tf.training.settings import TrainSettings
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "InputError",
+    "LabelSettings",
     "Notes",
     "TrainSettings",
     "count",
@@ -30,6 +32,7 @@ __all__ = [
 
 _OUTSIDE_API = {
     "InputError": "errors",
+    "LabelSettings": "labeling.settings",
     "Notes": "notes",
     "TrainSettings": "training.settings",
     "train": "training.train",

@@ -61,7 +61,8 @@ class Trainer:
 
     def _distributed_step(self, batch: Batch, learning_rate: tf.Tensor) -> dict[str, tf.Tensor]:
         self._descent.learning_rate = learning_rate
-        return self._strategy.reduce("SUM", self._strategy.run(self._replica_step, (batch,)), None)
+        results = self._strategy.run(self._replica_step, (batch,))
+        return self._strategy.experimental_local_results(results)[0]
 
     def _replica_step(self, batch: Batch) -> dict[str, tf.Tensor]:
         scale = tf.convert_to_tensor(self._optimizer.scale_loss(tf.constant(1.0)))
@@ -71,11 +72,11 @@ class Trainer:
         context = tf.distribute.get_replica_context()
         replicas = context.num_replicas_in_sync
         if replicas > 1:
-            gradients = context.all_reduce("SUM", gradients)
+            gradients, losses = context.all_reduce("SUM", (gradients, losses))
         norm = tf.linalg.global_norm(gradients) / scale
         factor = tf.minimum(1.0, self._settings.clip_norm / norm) / replicas
         self._optimizer.apply([gradient * factor for gradient in gradients], self._weights)
-        return {**losses, "gradient_norm": norm / replicas}
+        return {**losses, "gradient_norm": norm}
 
     def _replica_gradients(
         self, features: tf.Tensor, targets: Batch, scale: tf.Tensor

@@ -1,0 +1,81 @@
+#!/usr/bin/env python3
+"""Peak memory and time of `train` as the corpus grows, and of transcribing one long recording.
+
+The audio is a generated piece, repeated. Each run decodes, checks and labels everything once, takes
+20 steps and exports. It needs Linux and about 3 GB of disk.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+ROOT = Path(__file__).resolve().parents[1]
+sys.path.insert(0, str(ROOT))
+
+from countem_tf.notes import Notes  # noqa: E402
+from countem_tf.scores.write import write_midi  # noqa: E402
+from countem_tf.synthesis import scenes  # noqa: E402
+from countem_tf.synthesis.sources import Sources  # noqa: E402
+from countem_tf.timing import SAMPLE_RATE_HZ  # noqa: E402
+
+#: The command, how many files, and the length of each in seconds.
+CASES = {
+    "1h": ("train", 6, 600),
+    "10h": ("train", 60, 600),
+    "5000files": ("train", 5000, 2),
+    "3h": ("transcribe", 1, 3 * 3600),
+}
+
+
+def write_corpus(folder: Path, files: int, seconds: int) -> None:
+    rng, piece_s = np.random.default_rng(0), min(seconds, 600)
+    audio, notes = scenes.render(
+        rng, scenes.compose(rng, piece_s, "piano"), piece_s, Sources(["additive"])
+    )
+    for number in range(files):
+        audio[0] = number / 2**15  # no two files may share a cache entry
+        with soundfile.SoundFile(folder / f"{number}.wav", "w", SAMPLE_RATE_HZ, 1) as file:
+            for _ in range(seconds // piece_s):
+                file.write(audio)
+        write_midi(folder / f"{number}.mid", Notes.from_rows(notes.rows() * [1.1, 1.1, 1, 1]))
+
+
+def measure(command: list[str]) -> tuple[float, float]:
+    """Seconds, and peak resident MB."""
+    start = time.perf_counter()
+    _, status, usage = os.wait4(subprocess.Popen(command, stdout=sys.stderr).pid, 0)
+    if status:
+        sys.exit(f"{command[1]} failed")
+    return time.perf_counter() - start, usage.ru_maxrss * 1024 / 1e6
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cases", default=",".join(CASES))
+    print("| command | files | hours | seconds | peak MB |\n|---|---|---|---|---|")
+    for case in parser.parse_args().cases.split(","):
+        name, files, seconds = CASES[case]
+        with tempfile.TemporaryDirectory() as data, tempfile.TemporaryDirectory() as output:
+            write_corpus(Path(data), files, seconds)
+            flags = [data, f"--output_dir={output}"]
+            if name == "train":
+                flags = [
+                    f"--data_dir={data}",
+                    f"--run_dir={output}",
+                    "--steps=20",
+                    "--em_iterations=1",
+                ]
+            spent_s, peak_mb = measure([sys.executable, str(ROOT / f"bin/{name}.py"), *flags])
+        hours = files * seconds / 3600
+        print(f"| {name} | {files} | {hours:.1f} | {spent_s:.0f} | {peak_mb:.0f} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
