@@ -1,6 +1,7 @@
 """The flags that say how labels are made, shared by `train` and `label`."""
 
 import dataclasses
+from typing import Any
 
 from absl import flags
 
@@ -64,4 +65,7 @@ def define_label_flags(flag_values: flags.FlagValues) -> None:
 def label_settings(flag_values: flags.FlagValues) -> LabelSettings:
     """The settings that the flags give, with `--seed` where the command has one."""
     names = [field.name for field in dataclasses.fields(LabelSettings)]
-    return LabelSettings(**{name: flag_values[name].value for name in names if name in flag_values})
+    values: dict[str, Any] = {
+        name: flag_values[name].value for name in names if name in flag_values
+    }
+    return LabelSettings(**values)
