@@ -1,11 +1,13 @@
 """A corpus of rendered clips on disk. Each clip depends on its number and the recipe alone."""
 
 import dataclasses
+import functools
 import hashlib
 import json
 import multiprocessing
 import os
 import signal
+from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
@@ -47,28 +49,32 @@ def render_corpus(recipe: Recipe, hours: float, folder: Path) -> list[tuple[Cach
     if missing:
         find_sources(recipe.sound_sources)
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        # Each worker holds its own copy of the soundfonts. Forking beside TensorFlow is unsafe.
+        # Each worker holds its own copy of the soundfonts.
         workers = min(cores or 1, 8, 1 + len(missing) // 50)
-        context = multiprocessing.get_context("spawn")
-        with ProcessPoolExecutor(workers, context, _start_worker, (recipe,)) as pool:
-            done = pool.map(_render_clip, missing)
-            for _ in tqdm(done, "rendering", len(missing), unit="clip", disable=None):
-                pass
+        for _ in tqdm(
+            _render(recipe, missing, workers), "rendering", len(missing), leave=False, disable=None
+        ):
+            pass
     return [
         (open_audio(path), Notes.from_rows(np.load(path.with_suffix(".npy")))) for path in paths
     ]
 
 
-_worker: dict[Recipe, Sources] = {}
+def _render(recipe: Recipe, paths: list[Path], workers: int) -> Iterator[None]:
+    if workers == 1:
+        yield from map(functools.partial(_render_clip, recipe), paths)
+        return
+    # Forking beside TensorFlow is unsafe. Ctrl-C is the parent's to report.
+    context, ignore = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
+    with ProcessPoolExecutor(workers, context, signal.signal, ignore) as pool:
+        yield from pool.map(functools.partial(_render_clip, recipe), paths, chunksize=4)
 
 
-def _start_worker(recipe: Recipe) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent reports it
-    _worker[recipe] = Sources(recipe.sound_sources)
+_sources = functools.cache(Sources)
 
 
-def _render_clip(path: Path) -> None:
-    ((recipe, sources),) = _worker.items()
+def _render_clip(recipe: Recipe, path: Path) -> None:
+    sources = _sources(recipe.sound_sources)
     rng = np.random.default_rng([recipe.seed, int(path.stem)])
     if recipe.midi_files and rng.random() < recipe.midi_share:
         parts = draw_excerpt(rng, recipe.midi_files, CLIP_S)

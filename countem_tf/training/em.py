@@ -30,7 +30,9 @@ from countem_tf.training.cluster import Cluster
 from countem_tf.training.em_inputs import Inputs
 from countem_tf.training.em_state import Pass, Recording, State
 from countem_tf.training.loop import Loop
+from countem_tf.training.pipeline import Crops
 from countem_tf.training.relabel import check_pair, label_recording
+from countem_tf.training.replay import with_replay
 from countem_tf.training.run_folder import RunFolder
 from countem_tf.training.settings import TrainSettings
 from countem_tf.training.step import Trainer
@@ -65,6 +67,7 @@ class CountEM:
     def run(self) -> State:
         """Algorithm 1 of the paper."""
         steps, iterations = self._settings.steps, self._settings.em_iterations
+        ends = [steps * done // iterations for done in range(iterations + 1)]
         with self._loop.saving_on_signals():
             self._evaluate(0)
             for iteration in range(1, iterations + 1):
@@ -72,10 +75,7 @@ class CountEM:
                 if self._has_converged(iteration):
                     _logger.info("converged: the histogram distance has stopped falling")
                     break
-                cycle = range(
-                    steps * (iteration - 1) // iterations, steps * iteration // iterations
-                )
-                self._loop.train(self._examples(), cycle.stop, cycle)  # M-step
+                self._train(range(ends[iteration - 1], ends[iteration]))  # M-step
                 self._evaluate(iteration)
             self._loop.save()
         if self._cluster.workers.is_chief:
@@ -197,8 +197,12 @@ class CountEM:
         ]
         return [(track, labels) for track, labels in pairs if labels is not None]
 
-    def _examples(self) -> list[tuple[CachedAudio, Labels]]:
-        return [(self._audio[track.audio_path], labels) for track, labels in self._labelled()]
+    def _train(self, cycle: range) -> None:
+        if self._loop.step < cycle.stop:
+            own = [(self._audio[track.audio_path], labels) for track, labels in self._labelled()]
+            examples, weights = with_replay(own, self._settings)
+            crops = Crops(self._model, examples, self._settings, weights)
+            self._loop.train(crops, cycle.stop, cycle)
 
     def _picture(self, track: Track, labels: Labels, heard: Activations) -> None:
         pictured = self._inputs.tracks[: _PICTURED_RECORDINGS * self._cluster.workers.count]
@@ -231,9 +235,13 @@ class CountEM:
             write_text(self._folder.metrics, json.dumps(self._state.report(), indent=1))
 
     def _write_results(self) -> None:
+        """Writes those that are missing: each is written whole, and the user may have edited it."""
         self._write_metrics(-1)
         for track, labels in self._labelled():
-            write_midi(self._folder.path / "labels" / f"{track.name}.mid", labels.notes)
-        save_model(self._model, self._folder.model)
-        # Loaded again, it is in float32 and belongs to no strategy.
-        export_model(load_model(self._folder.model), self._folder.path / "saved_model")
+            if not (path := self._folder.path / "labels" / f"{track.name}.mid").exists():
+                write_midi(path, labels.notes)
+        if not self._folder.model.exists():
+            save_model(self._model, self._folder.model)
+        if not (path := self._folder.path / "saved_model").exists():
+            # Loaded again, it is in float32 and belongs to no strategy.
+            export_model(load_model(self._folder.model), path)

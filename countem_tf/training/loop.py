@@ -5,7 +5,7 @@ import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -21,7 +21,7 @@ from countem_tf.training.checkpoints import (
     tree_to_bytes,
 )
 from countem_tf.training.cluster import Cluster
-from countem_tf.training.pipeline import Crops, Example
+from countem_tf.training.pipeline import Crops
 from countem_tf.training.run_folder import RunFolder
 from countem_tf.training.settings import RunSettings
 from countem_tf.training.step import Trainer
@@ -60,14 +60,14 @@ class Loop:
         for variable, value in zip(self._trainer.variables, tree["variables"], strict=True):
             variable.assign(value)
         self.step = tree["step"]
-        _logger.info("resuming %s at step %d", self._folder.path, self.step)
+        _logger.info("resuming at step %d", self.step)
         return tree["state"]
 
-    def train(self, examples: Sequence[Example], until: int, cycle: range) -> None:
+    def train(self, crops: Crops, until: int, cycle: range) -> None:
         """Trains up to step `until`. The learning rate rises and falls once over `cycle`."""
         if self.step >= until:
             return
-        settings, crops = self._settings, Crops(self._trainer.model, examples, self._settings)
+        settings = self._settings
         batches = self._cluster.strategy.distribute_datasets_from_function(
             lambda context: crops.batches(self.step, until, context)
         )

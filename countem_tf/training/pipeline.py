@@ -27,11 +27,17 @@ _REACH_S = 0.25
 
 
 class Crops:
-    """An endless, numbered supply of crops. Every second of audio is about equally likely."""
+    """An endless, numbered supply of crops. Examples are drawn by `weights`, or by their length."""
 
-    def __init__(self, model: Transcriber, examples: Sequence[Example], settings: RunSettings):
+    def __init__(
+        self,
+        model: Transcriber,
+        examples: Sequence[Example],
+        settings: RunSettings,
+        weights: Sequence[int] = (),
+    ) -> None:
         self._model, self._examples, self._settings = model, examples, settings
-        self._ends = np.cumsum([audio.num_samples for audio, _ in examples])
+        self._ends = np.cumsum(weights or [audio.num_samples for audio, _ in examples])
         hops = round(seconds_to_frames(settings.crop_seconds, model.hop_samples))
         self._crop_samples = hops * model.hop_samples
         half = self._crop_samples // 2 + MARGIN_SAMPLES

@@ -54,6 +54,7 @@ def _train(
     from countem_tf.inference.predict import Predictor
     from countem_tf.training.launch import launched
     from countem_tf.training.loop import Loop
+    from countem_tf.training.pipeline import Crops
     from countem_tf.training.step import Trainer
 
     def new_model() -> "Transcriber":
@@ -63,7 +64,7 @@ def _train(
         held_out = Recipe(tuple(settings.validation_sources), _VALIDATION_SEED)
         validation = render_corpus(held_out, settings.validation_hours, settings.audio_dir)
         clips = render_corpus(recipe, settings.hours, settings.audio_dir)
-        examples = [(audio, Labels(notes)) for audio, notes in clips]
+        crops = Crops(model, [(audio, Labels(notes)) for audio, notes in clips], settings)
         trainer = Trainer(
             model, model.all_heads, cluster.strategy, settings, settings.average_momentum
         )
@@ -75,7 +76,7 @@ def _train(
         }
         with loop.saving_on_signals():
             for stop in sorted(stop for stop in stops if stop >= max(loop.step, 1)):
-                loop.train(examples, stop, range(settings.steps))
+                loop.train(crops, stop, range(settings.steps))
                 with trainer.averaged_weights():
                     metrics = mean_metrics(
                         score_notes(notes, decode_notes(model, predictor(audio)))

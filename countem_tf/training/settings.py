@@ -46,7 +46,7 @@ class RunSettings:
     batch_size: int = _option(4, "Crops in a step, over all replicas.", within=(1, 4096))
     crop_seconds: float = _option(3.04, "Length of a crop.", within=(0.25, 120))
     optimizer: str = _option("adam", "The optimizer.", choices=("adam", "muon"))
-    learning_rate: float = _option(5e-4, "The highest learning rate.", within=(1e-12, 1e12))
+    learning_rate: float = _option(1.5e-3, "The highest learning rate.", within=(1e-12, 1e12))
     schedule: str = _option(
         "decay",
         "decay: warm up, then fall to zero, in each EM iteration. constant: neither.",
@@ -152,6 +152,12 @@ class TrainSettings(RunSettings):
         "Stop when a pass lowers the summed histogram distance by less than this share; "
         "0 never stops.",
         within=(0, 1),
+    )
+    replay_below_seconds: float = _option(
+        300.0,
+        "With less audio than this, rendered audio makes up the difference, to at most "
+        "two thirds of the crops.",
+        within=(0, 1e9),
     )
     audio_backend: str = _option(
         "soundfile", "What decodes and resamples audio.", choices=("soundfile", "tfio")

@@ -8,7 +8,8 @@ from countem_tf.models.compact import CompactTranscriber
 from countem_tf.notes import LOWEST_PITCH, Notes, pitch_to_hz
 from countem_tf.training.pipeline import Crops
 from countem_tf.training.pitch_shift import resample, source_length
-from countem_tf.training.settings import RunSettings
+from countem_tf.training.replay import with_replay
+from countem_tf.training.settings import RunSettings, TrainSettings
 from countem_tf.training.targets import notes_to_targets
 
 MODEL = CompactTranscriber(channels=4, blocks=1)
@@ -71,6 +72,18 @@ def test_recordings_are_drawn_by_their_length(tmp_path):
     assert batch["sustain"][:, :, 72 - LOWEST_PITCH].any(axis=1).mean() == pytest.approx(
         0.8, abs=0.06
     )
+
+
+@pytest.mark.parametrize(("below_seconds", "share"), [(0, 0), (4, 0), (8, 0.5), (300, 2 / 3)])
+def test_replay_makes_up_what_a_small_corpus_lacks(below_seconds, share, tmp_path):
+    own = [tone(tmp_path / "a", 60, seconds=1), tone(tmp_path / "b", 62, seconds=3)]
+    settings = TrainSettings(
+        run_dir=tmp_path, data_dir="unused", steps=5, replay_below_seconds=below_seconds
+    )
+    examples, weights = with_replay(own, settings)
+    assert examples[:2] == own
+    assert weights[1] == 3 * weights[0]
+    assert sum(weights[2:]) / sum(weights) == pytest.approx(share, abs=1e-3)
 
 
 def test_a_step_has_the_same_crops_after_a_resume_and_over_workers(tmp_path):

@@ -61,9 +61,16 @@ def test_the_event_files_hold_the_summaries(finished):
 
 def test_its_own_flags_reopen_a_finished_run_and_change_nothing(finished, tmp_path, capsys):
     copy = shutil.copytree(finished, tmp_path / "moved")
+    (copy / "labels/first.mid").write_bytes(b"corrected by the user")
+    (copy / "labels/second.mid").unlink()
+    (copy / "model.keras").unlink()
     assert main(["train", f"--flagfile={copy / 'flags.txt'}", f"--run_dir={copy}"]) == 0
     np.testing.assert_array_equal(weights_of(copy), weights_of(finished))
     assert (copy / "metrics.json").read_text() == (finished / "metrics.json").read_text()
+    assert (copy / "labels/first.mid").read_bytes() == b"corrected by the user"
+    assert (copy / "labels/second.mid").read_bytes() == (
+        finished / "labels/second.mid"
+    ).read_bytes()
     assert "test before" in capsys.readouterr().out
 
 
@@ -94,7 +101,13 @@ def test_counts_alone_improve_the_bundled_model_and_spare_durations_and_velociti
     write_carillon_set(tmp_path / "test", pieces=2, seconds=15, seed=2, counts_only=False)
     folders = {"data_dir": tmp_path / "train", "eval_dir": tmp_path / "test"}
     settings = countem_tf.TrainSettings(
-        **folders, run_dir=tmp_path / "run", steps=50, em_iterations=2, batch_size=2, crop_seconds=2
+        **folders,
+        run_dir=tmp_path / "run",
+        replay_below_seconds=0,
+        steps=40,
+        em_iterations=2,
+        batch_size=2,
+        crop_seconds=2,
     )
     result = countem_tf.train(settings)
     before, after = result.before["test"], result.after["test"]
