@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Onset timing, durations and velocities on audio rendered from a source that was not trained on."""
+"""Timing, durations and velocities on audio rendered from sources that were not trained on."""
 
 import argparse
 import sys
@@ -58,9 +58,7 @@ def main() -> None:
 
     model = load_model(options.model)
     predict = Predictor(model)
-    print(
-        "| source | family | notes | F | with offsets | median onset error, ms | velocity correlation |"
-    )
+    print("| source | family | notes | F | with offsets | median onset error, ms | velocity r |")
     print("|---" * 7 + "|")
     for name in options.sources.split(","):
         sources = OnlySampled([name])
@@ -85,8 +83,8 @@ def main() -> None:
             within = np.mean([np.corrcoef(a[:, 3], b[:, 3])[0, 1] for a, b in pairs if len(a) > 9])
             error_ms = 1000 * np.median(found[:, 0] - true[:, 0])
             print(
-                f"| {name} | {family} | {mean.reference_notes} | {mean.f:.1f} | {mean.offset_f:.1f} "
-                f"| {error_ms:+.1f} | {within:.2f} |",
+                f"| {name} | {family} | {mean.reference_notes} | {mean.f:.1f} "
+                f"| {mean.offset_f:.1f} | {error_ms:+.1f} | {within:.2f} |",
                 flush=True,
             )
 

@@ -6,6 +6,7 @@ them from note counts alone, and transcribes other pieces before and after.
 
 import logging
 from pathlib import Path
+from typing import Any
 
 from absl import flags
 
@@ -24,7 +25,7 @@ _logger = logging.getLogger(__name__)
 
 
 def define_flags(flag_values: flags.FlagValues) -> None:
-    own = {"flag_values": flag_values}
+    own: dict[str, Any] = {"flag_values": flag_values}
     flags.DEFINE_string("output_dir", "runs/demo", "A new folder for everything.", **own)
     flags.DEFINE_integer("steps", 600, "Training steps in all.", lower_bound=5, **own)
     flags.DEFINE_integer(

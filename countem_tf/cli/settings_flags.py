@@ -34,4 +34,5 @@ def read_settings(
     if arguments:
         raise InputError(f"{arguments[0]}: this command takes only flags, as --name=value.")
     values = {f.name: flag_values[f.name].value for f in dataclasses.fields(kind) if f.metadata}
-    return kind(**{n: tuple(v) if isinstance(v, list) else v for n, v in values.items()}, **others)
+    lists = {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
+    return kind(**{**values, **lists, **others})

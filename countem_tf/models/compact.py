@@ -1,7 +1,7 @@
 """A small convolutional transcriber whose weights are shared by all 88 keys.
 
 Activations are kept as `[frames * batch * 88, channels]`, in that order. Every step is then a plain
-matrix product or an undilated convolution with no large transposition, which is what CPUs are fast at.
+matrix product or a wide, undilated convolution, which is what CPUs are fast at.
 """
 
 import functools
@@ -101,7 +101,7 @@ class Stem(keras.layers.Layer):
 
 
 class Block(keras.layers.Layer):
-    """Mixes three frames, then all keys: a weight for each interval, on a third as many channels."""
+    """Mixes three frames, then all keys: a weight for each interval, in fewer channels."""
 
     def __init__(self, dilation_frames: int) -> None:
         super().__init__()

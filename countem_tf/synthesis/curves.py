@@ -12,7 +12,7 @@ _T = TypeVar("_T")
 
 def pick(rng: Generator, options: Sequence[_T]) -> _T:
     """One of the options, as it is (`rng.choice` would make arrays of them)."""
-    return options[rng.integers(len(options))]
+    return options[int(rng.integers(len(options)))]
 
 
 def log_uniform(rng: Generator, low: float, high: float) -> float:

@@ -55,7 +55,8 @@ def _on_strings(rng: Generator, piece: Piece, texture: str) -> list[Event]:
 
 def _shape(rng: Generator, chord: tuple[int, ...]) -> dict[int, int]:
     """The pitch on each string that sounds, within reach of one hand position."""
-    fret, shape = pick(rng, (0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 10)), {}
+    fret = pick(rng, (0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 10))
+    shape: dict[int, int] = {}
     for string in range(pick(rng, (0, 0, 1, 1, 2)), 6):
         lowest = _OPEN_STRINGS[string] + fret
         pitch = int(pitches_in(chord, lowest, lowest + 4)[0])

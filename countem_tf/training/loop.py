@@ -144,8 +144,8 @@ class Loop:
         if not math.isfinite(results["total"] + (0 if may_overflow else results["gradient_norm"])):
             raise InputError(
                 f"the loss is not finite at step {self.step + 1}: training has diverged, and this "
-                f"step was not saved. Lower --learning_rate (now {self._settings.learning_rate:g}), "
-                "in another --run_dir."
+                "step was not saved. In another --run_dir, give a lower --learning_rate than "
+                f"{self._settings.learning_rate:g}."
             )
         return results
 

@@ -5,7 +5,7 @@ import json
 import logging
 from contextlib import nullcontext
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from countem_tf.atomic import write_text
 from countem_tf.errors import InputError
@@ -47,7 +47,7 @@ def _train(
     settings: PretrainSettings,
     folder: RunFolder,
     workers: Workers,
-    options: dict[str, float],
+    options: dict[str, Any],
     recipe: Recipe,
 ) -> Metrics:
     from countem_tf.inference.decode import decode_notes
@@ -100,8 +100,8 @@ def _train(
     return metrics
 
 
-def _model_options(settings: PretrainSettings) -> dict[str, float]:
-    options: dict[str, float] = {}
+def _model_options(settings: PretrainSettings) -> dict[str, Any]:
+    options: dict[str, Any] = {}
     for option in settings.model_options:
         name, _, value = option.partition("=")
         try:
@@ -111,7 +111,7 @@ def _model_options(settings: PretrainSettings) -> dict[str, float]:
     return options
 
 
-def _new_network(settings: PretrainSettings, options: dict[str, float]) -> "Transcriber":
+def _new_network(settings: PretrainSettings, options: dict[str, Any]) -> "Transcriber":
     from countem_tf.models.registry import ARCHITECTURES
 
     architecture = ARCHITECTURES[settings.architecture]
