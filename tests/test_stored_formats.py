@@ -5,10 +5,11 @@ import shutil
 
 import numpy as np
 import pytest
-from tiny_runs import STORED, tiny_flags, weights_of
+from tiny_runs import STORED, TINY_MODEL, tiny_flags, weights_of
 
 import countem_tf
 from countem_tf.cli.main import main
+from countem_tf.models.storage import model_digest, save_model
 from countem_tf.scores.read import read_notes
 
 
@@ -53,6 +54,14 @@ def test_a_bad_model_file_is_refused_by_name(name, damage, words, tmp_path):
     (tmp_path / name).write_bytes(damage((STORED / "run/model.keras").read_bytes()))
     with pytest.raises(countem_tf.InputError, match=f"{name}.*{words}"):
         countem_tf.load_model(tmp_path / name)
+
+
+def test_a_model_that_is_saved_again_is_still_the_same_start(tmp_path):
+    stored, again = STORED / "run/model.keras", tmp_path / "again.keras"
+    save_model(countem_tf.load_model(stored), again)
+    save_model(countem_tf.load_model(again), tmp_path / "twice.keras")
+    assert again.read_bytes() != stored.read_bytes()
+    assert model_digest(again) == model_digest(tmp_path / "twice.keras") != model_digest(TINY_MODEL)
 
 
 def test_a_model_of_a_later_format_is_refused(tmp_path):

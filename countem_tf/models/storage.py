@@ -1,5 +1,6 @@
 """Models as `.keras` files. Finding and checking one needs no TensorFlow."""
 
+import hashlib
 import json
 import zipfile
 import zlib
@@ -61,12 +62,19 @@ def save_model(model: "Transcriber", path: str | Path) -> None:
         model.save(partial)
 
 
+def model_digest(file: Path) -> str:
+    """Tells a model by its weights. The file's own bytes change with the date of saving."""
+    with zipfile.ZipFile(file) as archive, archive.open("model.weights.h5") as stream:
+        return hashlib.sha256(stream.read()).hexdigest()[:16]
+
+
 def _read_config(file: Path) -> dict[str, Any]:
     if file.suffix.lower() in (".pt", ".pth", ".ckpt", ".safetensors"):
         raise InputError(f"{file}: is a PyTorch checkpoint. Convert it with import_torch first.")
     try:
         with zipfile.ZipFile(file) as archive, archive.open("config.json") as stream:
             config = json.loads(stream.read(_MAX_CONFIG_BYTES))
+            archive.getinfo("model.weights.h5")
             damaged = archive.testzip()
     except (OSError, KeyError, ValueError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         raise InputError(f"{file}: is not a whole .keras file. Copy it again.") from error

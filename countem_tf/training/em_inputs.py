@@ -14,7 +14,7 @@ from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
 from countem_tf.evaluation.tracks import Example, read_examples
 from countem_tf.file_tree import listed
-from countem_tf.models.storage import find_model
+from countem_tf.models.storage import find_model, model_digest
 from countem_tf.scores.score import Counts, Score
 from countem_tf.training.run_folder import file_digest
 from countem_tf.training.settings import TrainSettings
@@ -48,7 +48,7 @@ class Inputs:
 
     def digests(self, audio: dict[Path, CachedAudio]) -> dict[str, str]:
         """What identifies each input that shapes the result, wherever it has been moved."""
-        digests = {"--init": file_digest(self.init)} if self.init else {}
+        digests = {"--init": model_digest(self.init)} if self.init else {}
         for track in self.tracks:
             digests[f"recording {track.name}"] = audio[track.audio_path].key
             digests[f"score {track.name}"] = file_digest(track.score_path)

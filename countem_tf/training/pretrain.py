@@ -11,11 +11,11 @@ from countem_tf.atomic import write_text
 from countem_tf.errors import InputError
 from countem_tf.evaluation.metrics import Metrics, mean_metrics, score_notes
 from countem_tf.labeling.labels import Labels
-from countem_tf.models.storage import find_model, load_model, save_model
+from countem_tf.models.storage import find_model, load_model, model_digest, save_model
 from countem_tf.synthesis.collection import find_midi_files
 from countem_tf.synthesis.corpus import Recipe, render_corpus
 from countem_tf.synthesis.sources import find_sources
-from countem_tf.training.run_folder import RunFolder, file_digest
+from countem_tf.training.run_folder import RunFolder
 from countem_tf.training.settings import PretrainSettings
 from countem_tf.training.workers import Workers
 
@@ -35,7 +35,7 @@ def pretrain(settings: PretrainSettings) -> Metrics:
     if settings.midi_dir:
         files = find_midi_files(settings.midi_dir)
         recipe = Recipe(recipe.sound_sources, recipe.seed, files, settings.midi_share)
-    init = {"--init": file_digest(find_model(settings.init))} if settings.init else {}
+    init = {"--init": model_digest(find_model(settings.init))} if settings.init else {}
 
     with folder.held() if workers.is_chief else nullcontext():
         if workers.is_chief:
