@@ -19,6 +19,7 @@ setup(
     install_requires=[
         "absl-py>=2.0",
         "filelock>=3.12",
+        "h5py>=3.10",
         "keras>=3.10",
         "matplotlib>=3.8",
         "mido>=1.3",

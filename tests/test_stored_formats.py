@@ -59,9 +59,8 @@ def test_a_bad_model_file_is_refused_by_name(name, damage, words, tmp_path):
 def test_a_model_that_is_saved_again_is_still_the_same_start(tmp_path):
     stored, again = STORED / "run/model.keras", tmp_path / "again.keras"
     save_model(countem_tf.load_model(stored), again)
-    save_model(countem_tf.load_model(again), tmp_path / "twice.keras")
     assert again.read_bytes() != stored.read_bytes()
-    assert model_digest(again) == model_digest(tmp_path / "twice.keras") != model_digest(TINY_MODEL)
+    assert model_digest(again) == model_digest(stored) != model_digest(TINY_MODEL)
 
 
 def test_a_model_of_a_later_format_is_refused(tmp_path):

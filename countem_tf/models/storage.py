@@ -1,6 +1,7 @@
 """Models as `.keras` files. Finding and checking one needs no TensorFlow."""
 
 import hashlib
+import io
 import json
 import zipfile
 import zlib
@@ -63,9 +64,20 @@ def save_model(model: "Transcriber", path: str | Path) -> None:
 
 
 def model_digest(file: Path) -> str:
-    """Tells a model by its weights. The file's own bytes change with the date of saving."""
-    with zipfile.ZipFile(file) as archive, archive.open("model.weights.h5") as stream:
-        return hashlib.sha256(stream.read()).hexdigest()[:16]
+    """Tells a model by its weights. The file's own bytes change whenever it is saved."""
+    import h5py
+
+    digest = hashlib.sha256()
+
+    def add(_name: str, node: Any) -> None:
+        if isinstance(node, h5py.Dataset):
+            digest.update(node[()].tobytes())
+
+    with zipfile.ZipFile(file) as archive:
+        data = io.BytesIO(archive.read("model.weights.h5"))
+    with h5py.File(data) as weights:
+        weights.visititems(add)
+    return digest.hexdigest()[:16]
 
 
 def _read_config(file: Path) -> dict[str, Any]:
