@@ -17,7 +17,7 @@ class LabelSettings:
     labeler: str = "matched"
     window_seconds: float = 30.0
     peak_radius_frames: int = 2
-    distance: str = "peak_count"
+    distance: str = "posteriorgram"
     score_times: str = "auto"
     check_scores: bool = True
     histogram_noise: float = 0.0
