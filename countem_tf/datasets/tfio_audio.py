@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
@@ -28,6 +29,8 @@ _PIECE_S = 10
 # The resampler delays by half its filter: so many samples at the lower rate, 2 ms at 16 kHz.
 _DELAY_SAMPLES = 32
 _USE_SOUNDFILE = "Use --audio_backend=soundfile."
+# tensorflow-io has one reader for the whole process: opening a file replaces the one that is open.
+_READER = threading.Lock()
 
 
 def load_tfio() -> Any:
@@ -47,10 +50,10 @@ def load_tfio() -> Any:
 
 def decode_audio(path: Path, collect: Collect[Result]) -> Result:
     """As `audio.read.decode_audio`; libsndfile only checks the file."""
-    tfio = load_tfio()
     import tensorflow as tf
 
-    with open_recording(path) as recording:
+    with _READER, open_recording(path) as recording:
+        tfio = load_tfio()
         if recording.encoding not in _ENCODINGS.get(recording.container, ()):
             kind = f"{recording.container} ({recording.encoding})"
             raise AudioFault(f"is {kind}, which tensorflow-io cannot read. {_USE_SOUNDFILE}")

@@ -1,5 +1,6 @@
 """These need the `tfio` extra."""
 
+from concurrent.futures import ThreadPoolExecutor
 from importlib.util import find_spec
 
 import numpy as np
@@ -53,6 +54,16 @@ def test_both_backends_decode_alike(tmp_path, name, subtype, rate_hz, seconds):
 def test_both_backends_mix_alike(tmp_path, gains):
     soundfile.write(tmp_path / "a.wav", chord(48000, 1, gains), 48000)
     assert_parity(tmp_path / "a.wav")
+
+
+def test_files_decoded_at_the_same_time_are_not_mixed_up(tmp_path):
+    paths = [tmp_path / f"{number}.wav" for number in range(4)]
+    for number, path in enumerate(paths):
+        soundfile.write(path, chord(48000, 1, (1 - number / 5,)), 48000)
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda path: cache_audio(path, tmp_path / "c", "tfio"), paths))
+    for path in paths:
+        assert_parity(path)
 
 
 def test_both_backends_read_a_streamed_wav_and_joined_mp3_files_alike(tmp_path):
