@@ -36,7 +36,11 @@ class BothWays(keras.layers.Bidirectional):
     """A bidirectional LSTM or GRU. Keras's defaults match PyTorch's cells and allow cuDNN."""
 
     def __init__(self, kind: type[keras.layers.RNN], units: int) -> None:
-        super().__init__(kind(units, return_sequences=True))
+        template = kind(units, return_sequences=True)
+        super().__init__(template)
+        # While it loads a model, Keras remembers what it copied by `id`. If the template were
+        # freed, a later one could get its id and with it this layer. A closure is not tracked.
+        self._keep_alive = lambda: template
 
     def call(
         self, sequences: tf.Tensor, initial_state: None = None, training: bool | None = None

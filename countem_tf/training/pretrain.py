@@ -65,9 +65,9 @@ def _train(
         validation = render_corpus(held_out, settings.validation_hours, settings.audio_dir)
         clips = render_corpus(recipe, settings.hours, settings.audio_dir)
         crops = Crops(model, [(audio, Labels(notes)) for audio, notes in clips], settings)
-        trainer = Trainer(
-            model, model.all_heads, cluster.strategy, settings, settings.average_momentum
-        )
+        # In a short run, a slow average would still be mostly the untrained weights.
+        momentum = min(settings.average_momentum, max(0.0, 1 - 20 / settings.steps))
+        trainer = Trainer(model, model.all_heads, cluster.strategy, settings, momentum)
         loop, predictor = Loop(trainer, cluster, folder, settings), Predictor(model)
         history = (loop.restore() or {}).get("validation", [])
         loop.state = lambda: {"validation": history}
