@@ -15,7 +15,9 @@ from countem_tf.cli.startup import start_tensorflow
 
 start_tensorflow()
 
+from countem_tf.inference.predict import Predictor
 from countem_tf.labeling.peaks import pick_peaks
+from countem_tf.models.storage import load_model
 
 FRAMES = 75_000
 FRAME_S = 0.032
@@ -57,7 +59,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--cpu_time", action="store_true", help="for a busy machine")
     timer = time.process_time if parser.parse_args().cpu_time else time.perf_counter
-    print("| window | NumPy sort | pick_peaks | speed-up |\n|---|---|---|---|")
+    model = load_model()
+    predict = Predictor(model)
+    audio = np.random.default_rng(0).standard_normal(FRAMES * model.hop_samples, np.float32)
+    predict_s = timeit.timeit(lambda: predict(audio), timer=timer, number=1)
+    print("| window | NumPy sort | pick_peaks | speed-up | of predicting and picking |")
+    print("|---" * 5 + "|")
     for name, window_frames in {"1 s": 31, "30 s": 938, "whole track": FRAMES}.items():
         case = make_case(window_frames)
         plain, ours = (sorted(zip(*f(*case), strict=True)) for f in (numpy_sort, pick_peaks))
@@ -68,6 +75,7 @@ def main():
         )
         print(
             f"| {name} | {plain_s * 1e3:.0f} ms | {ours_s * 1e3:.0f} ms | {plain_s / ours_s:.1f}x |"
+            f" {100 * ours_s / (ours_s + predict_s):.1f} % |"
         )
 
 

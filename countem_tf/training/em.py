@@ -20,6 +20,7 @@ from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.export import export_model
 from countem_tf.inference.picture import piano_roll_png
 from countem_tf.inference.predict import Predictor
+from countem_tf.labeling.anchoring import keep_earlier_times
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.verdicts import write_verdicts
 from countem_tf.models.contract import Transcriber
@@ -96,8 +97,11 @@ class CountEM:
                 settings=self._settings.labels,
             )
             if new.distance < best.distance:
+                labels, within_s = new.labels, self._settings.keep_times_within_seconds
+                if best.labels is not None and within_s:
+                    labels = keep_earlier_times(labels, best.labels, within_s)
                 best = Recording(
-                    best.verdict, new.labels, new.distance, new.missing_notes, accepted_in=iteration
+                    best.verdict, labels, new.distance, new.missing_notes, accepted_in=iteration
                 )
             self._picture(track, new.labels, heard)
         return dataclasses.replace(best, seen_in=iteration)

@@ -42,7 +42,7 @@ class RunSettings:
     cache_dir: Path | None = _option(
         None, "Folder for 16 kHz audio; RUN_DIR/cache by default. Runs may share one.", fixed=False
     )
-    steps: int = _option(900, "Training steps in all.", within=(1, 1e9))
+    steps: int = _option(750, "Training steps in all.", within=(1, 1e9))
     batch_size: int = _option(4, "Crops in a step, over all replicas.", within=(1, 4096))
     crop_seconds: float = _option(3.04, "Length of a crop.", within=(0.25, 120))
     optimizer: str = _option("adam", "The optimizer.", choices=("adam", "muon"))
@@ -151,6 +151,11 @@ class TrainSettings(RunSettings):
         0.001,
         "Stop when a pass lowers the summed histogram distance by less than this share; "
         "0 never stops.",
+        within=(0, 1),
+    )
+    keep_times_within_seconds: float = _option(
+        0.05,
+        "A note that a later pass moves by less than this keeps its time, so times do not drift.",
         within=(0, 1),
     )
     replay_below_seconds: float = _option(
