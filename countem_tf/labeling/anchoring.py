@@ -10,7 +10,8 @@ _SLIVER_S = 0.005
 
 
 def keep_earlier_times(new: Labels, earlier: Labels, within_s: float) -> Labels:
-    """`new`, but a note that `earlier` has at its pitch within `within_s` keeps that onset.
+    """`new`, but a note that `earlier` has at its pitch within `within_s` keeps that onset,
+    and its offset too if that is as near.
 
     A model that is trained on its own onsets hears them a few milliseconds off, and each pass would
     add to the last one's error. A larger move is a new finding, and stands.
@@ -18,13 +19,16 @@ def keep_earlier_times(new: Labels, earlier: Labels, within_s: float) -> Labels:
     rows = new.notes.rows()
     for pitch in np.intersect1d(new.notes.pitch, earlier.notes.pitch):
         own = np.flatnonzero(new.notes.pitch == pitch)
-        now_s, before_s = rows[own, 0], earlier.notes.onset_s[earlier.notes.pitch == pitch]
+        before = earlier.notes.select(earlier.notes.pitch == pitch)
+        now_s, before_s = rows[own, 0], before.onset_s
         nearest = _nearest(before_s, now_s)
         # Each must be the other's nearest, so that two notes never take one time.
         is_mutual = _nearest(now_s, before_s)[nearest] == np.arange(len(own))
         is_same = is_mutual & (np.abs(before_s[nearest] - now_s) < within_s)
         onset_s = np.where(is_same, before_s[nearest], now_s)
-        offset_s = np.minimum(rows[own, 1], np.r_[onset_s[1:], np.inf])
+        ends_alike = is_same & (np.abs(before.offset_s[nearest] - rows[own, 1]) < within_s)
+        offset_s = np.where(ends_alike, before.offset_s[nearest], rows[own, 1])
+        offset_s = np.minimum(offset_s, np.r_[onset_s[1:], np.inf])
         rows[own, 0], rows[own, 1] = onset_s, np.maximum(offset_s, onset_s + _SLIVER_S)
     return Labels(Notes.from_rows(rows), new.ignored)
 

@@ -7,7 +7,7 @@ from countem_tf.labeling.heard import Heard
 from countem_tf.notes import LOWEST_PITCH
 from countem_tf.timing import seconds_to_frames
 
-_SILENT_SUSTAIN = 0.05
+_SILENT_SUSTAIN = 0.25
 _SHARES_OF_LENGTH = np.linspace(0.4, 1, 25)
 _SAME_TIME_S = 0.002
 

@@ -25,6 +25,6 @@ def test_two_notes_never_take_one_time():
 def test_a_steady_drift_does_not_add_up():
     best = labels((1, 2, 60))
     for _ in range(20):
-        heard = Labels(Notes.from_rows(best.notes.rows() + np.array([0.01, 0, 0, 0])))
+        heard = Labels(Notes.from_rows(best.notes.rows() + np.array([0.01, -0.01, 0, 0])))
         best = keep_earlier_times(heard, best, 0.05)
-    assert best.notes.onset_s.tolist() == [1]
+    assert best.notes.rows().tolist() == [[1, 2, 60, 80]]
