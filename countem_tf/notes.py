@@ -11,6 +11,8 @@ LOWEST_PITCH = 21
 HIGHEST_PITCH = 108
 NUM_KEYS = HIGHEST_PITCH - LOWEST_PITCH + 1
 DEFAULT_VELOCITY = 80
+#: The least length of a note, so that none is empty, even at the end of a recording.
+SLIVER_S = 0.005
 
 _PITCH_CLASSES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
 

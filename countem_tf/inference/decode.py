@@ -11,7 +11,7 @@ import tensorflow as tf
 from countem_tf.activations import Activations
 from countem_tf.labeling.peaks import local_maxima
 from countem_tf.models.contract import NOTE_HEADS, Transcriber
-from countem_tf.notes import DEFAULT_VELOCITY, LOWEST_PITCH, NUM_KEYS, Notes
+from countem_tf.notes import DEFAULT_VELOCITY, LOWEST_PITCH, NUM_KEYS, SLIVER_S, Notes
 from countem_tf.timing import frames_to_seconds, seconds_to_frames
 
 #: An onset is the highest point this far to each side, and at least a frame.
@@ -23,8 +23,6 @@ MIN_NOTE_S = 0.05
 #: The length of a note when sustain was not predicted.
 DEFAULT_NOTE_S = 0.25
 
-# No note is empty, even on the last frame.
-_SLIVER_S = 0.005
 # Keys are independent, so a long recording is decoded a few at a time to bound the memory.
 _CELLS_AT_A_TIME = 4_000_000
 
@@ -82,7 +80,7 @@ def _rows_at(model: Transcriber, heads: Heads, peaks: tf.Tensor) -> tf.Tensor:
     around = tf.unstack(_values_near(heads["onset"], frames, keys, range(-1, 2)), 3, axis=1)
     shift = tf.cast(tf.clip_by_value(model.peak_shift_frames(*around), -1.0, 1.0), tf.float64)
     onset_s = _to_seconds(tf.cast(frames, tf.float64) + shift, model)
-    onset_s = tf.maximum(tf.minimum(onset_s, end_s - _SLIVER_S), 0.0)
+    onset_s = tf.maximum(tf.minimum(onset_s, end_s - SLIVER_S), 0.0)
 
     if "sustain" in heads:
         release_s = _to_seconds(_release_frames(model, heads["sustain"], frames, keys), model)
@@ -91,7 +89,7 @@ def _rows_at(model: Transcriber, heads: Heads, peaks: tf.Tensor) -> tf.Tensor:
         offset_s = onset_s + DEFAULT_NOTE_S
     is_struck_again = tf.equal(tf.pad(keys, [[0, 1]], constant_values=-1)[1:], keys)
     latest_s = tf.where(is_struck_again, tf.pad(onset_s, [[0, 1]])[1:], end_s)
-    offset_s = tf.maximum(tf.minimum(offset_s, latest_s), onset_s + _SLIVER_S)
+    offset_s = tf.maximum(tf.minimum(offset_s, latest_s), onset_s + SLIVER_S)
 
     if "velocity" in heads:
         loudness = tf.gather_nd(heads["velocity"], tf.stack([frames, keys], axis=1))

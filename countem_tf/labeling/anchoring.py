@@ -3,10 +3,7 @@
 import numpy as np
 
 from countem_tf.labeling.labels import Labels
-from countem_tf.notes import Notes
-
-# No note is empty.
-_SLIVER_S = 0.005
+from countem_tf.notes import SLIVER_S, Notes
 
 
 def keep_earlier_times(new: Labels, earlier: Labels, within_s: float) -> Labels:
@@ -29,7 +26,7 @@ def keep_earlier_times(new: Labels, earlier: Labels, within_s: float) -> Labels:
         ends_alike = is_same & (np.abs(before.offset_s[nearest] - rows[own, 1]) < within_s)
         offset_s = np.where(ends_alike, before.offset_s[nearest], rows[own, 1])
         offset_s = np.minimum(offset_s, np.r_[onset_s[1:], np.inf])
-        rows[own, 0], rows[own, 1] = onset_s, np.maximum(offset_s, onset_s + _SLIVER_S)
+        rows[own, 0], rows[own, 1] = onset_s, np.maximum(offset_s, onset_s + SLIVER_S)
     return Labels(Notes.from_rows(rows), new.ignored)
 
 

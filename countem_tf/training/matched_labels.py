@@ -10,11 +10,8 @@ from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.masks import all_keys, ornaments, unheard_notes
 from countem_tf.labeling.matching import match_notes
 from countem_tf.models.contract import Transcriber
-from countem_tf.notes import LOWEST_PITCH, Notes
+from countem_tf.notes import LOWEST_PITCH, SLIVER_S, Notes
 from countem_tf.timing import frames_to_seconds, seconds_to_frames
-
-# No note is empty, even at the end of the recording.
-_SLIVER_S = 0.005
 
 
 def matched_labels(model: Transcriber, heard: Heard, alignment: Alignment) -> Labels:
@@ -33,7 +30,7 @@ def matched_labels(model: Transcriber, heard: Heard, alignment: Alignment) -> La
     offset_s = note_offsets(heard, alignment, matches.onset_s)[kept]
     offset_s = np.maximum(offset_s, onset_s + MIN_NOTE_S)
     next_s = np.where(np.diff(pitch, append=-1) == 0, np.roll(onset_s, -1), heard.duration_s)
-    offset_s = np.maximum(np.minimum(offset_s, next_s), onset_s + _SLIVER_S)
+    offset_s = np.maximum(np.minimum(offset_s, next_s), onset_s + SLIVER_S)
     notes = Notes.of(onset_s, offset_s, pitch, velocity)
     masks = unheard_notes(alignment, matches), ornaments(heard, matches, notes)
     return Labels(notes, Notes.merged([*masks, all_keys(alignment.gaps_s)]))
