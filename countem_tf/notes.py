@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 LOWEST_PITCH = 21
 HIGHEST_PITCH = 108
 NUM_KEYS = HIGHEST_PITCH - LOWEST_PITCH + 1
+#: General MIDI's curve: twice the velocity is 12 dB louder.
+VELOCITY_DB_PER_DECADE = 40
 DEFAULT_VELOCITY = 80
 #: The least length of a note, so that none is empty, even at the end of a recording.
 SLIVER_S = 0.005

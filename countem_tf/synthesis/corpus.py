@@ -23,6 +23,8 @@ from countem_tf.synthesis.collection import draw_excerpt
 from countem_tf.synthesis.sources import Sources, find_sources
 
 CLIP_S = 12.0
+# Raise it when a recipe comes to sound different, so that no cache mixes old and new clips.
+_SOUND_VERSION = 1
 
 
 @dataclass(frozen=True)
@@ -37,7 +39,9 @@ class Recipe:
     def key(self) -> str:
         """Changes with the recipe, and with the content of its MIDI files."""
         files = [hashlib.sha256(path.read_bytes()).hexdigest() for path in self.midi_files]
-        text = json.dumps({**dataclasses.asdict(self), "midi_files": files})
+        text = json.dumps(
+            {**dataclasses.asdict(self), "midi_files": files, "sound": _SOUND_VERSION}
+        )
         return hashlib.sha256(text.encode()).hexdigest()[:12]
 
 

@@ -54,7 +54,7 @@ class Piece:
         )
         onset_s += rng.normal(0, min(looseness_s / 2, 0.007), len(onsets))
         velocity = self.dynamics[np.minimum(onsets, self.beats).astype(int)] + accents
-        velocity += rng.normal(0, rng.uniform(2, 9), len(onsets))
+        velocity += rng.normal(0, rng.uniform(3, 12), len(onsets))
         offset_s = np.maximum(offset_s, onset_s + 0.04)
         notes = Notes.of(onset_s, offset_s, pitches, np.clip(velocity, 22, 127))
         return notes.select((notes.onset_s > 0) & (notes.onset_s < self.beat_times_s[-1] - 0.1))
@@ -71,7 +71,7 @@ def draw_piece(rng: Generator, seconds: float) -> Piece:
     scale = tuple((tonic + degree) % 12 for degree in pick(rng, _SCALES))
     chord_beats = pick(rng, (1, 1, 2, 2, 3, 4))
     chords = [_draw_chord(rng, scale) for _ in beats[::chord_beats]]
-    dynamics = rng.uniform(62, 84) + rng.uniform(2, 15) * wander(rng, beats, 0.25)
+    dynamics = rng.uniform(68, 78) + rng.uniform(3, 22) * wander(rng, beats, 0.25)
     return Piece(scale, chords, chord_beats, times_s, dynamics)
 
 

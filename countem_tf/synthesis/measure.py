@@ -7,8 +7,8 @@ from countem_tf.notes import pitch_to_hz
 from countem_tf.synthesis.instruments import RENDER_RATE_HZ
 
 ATTACK_SAMPLES = RENDER_RATE_HZ // 4
-# A note is heard to begin 12 dB under the loudest point of its first quarter second.
-_ATTACK_POWER_RATIO = 10 ** (-12 / 10)
+# A note is heard to begin 15 dB under the loudest point of its first quarter second.
+_ATTACK_POWER_RATIO = 10 ** (-15 / 10)
 _MS_SAMPLES = RENDER_RATE_HZ // 1000
 
 

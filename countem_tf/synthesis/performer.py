@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.random import Generator
 
-from countem_tf.notes import Notes
+from countem_tf.notes import VELOCITY_DB_PER_DECADE, Notes
 from countem_tf.synthesis.curves import add_at, db_to_gain, log_uniform, rms, wander
 from countem_tf.synthesis.instruments import RENDER_RATE_HZ, Instrument, Voice
 from countem_tf.synthesis.measure import ATTACK_SAMPLES, measure_attack
@@ -53,7 +53,7 @@ def perform(
         played = _play(rng, voice, manner, int(pitch), int(velocity), held_s, release_s, interval)
         if played is not None:
             sound, attack, held_s = played
-            level_db = 32 * np.log10(velocity / 127) + rng.normal(0, 1.2)
+            level_db = VELOCITY_DB_PER_DECADE * np.log10(velocity / 127) + rng.normal(0, 0.8)
             level_db += manner.db_per_octave * (pitch - centre_pitch) / 12
             start = round(onset_s * RENDER_RATE_HZ) - attack
             add_at(track, sound * np.float32(db_to_gain(level_db)), start)

@@ -38,7 +38,7 @@ def render(
 ) -> tuple[np.ndarray, Notes]:
     """Float32 `[samples]` at 16 kHz, and the notes that sound in it."""
     num_samples = int(seconds * RENDER_RATE_HZ)
-    tuning_semitones = rng.uniform(-0.35, 0.35) if rng.random() < 0.3 else rng.normal(0.02, 0.05)
+    tuning_semitones = rng.uniform(-0.35, 0.35) if rng.random() < 0.15 else rng.normal(0, 0.06)
     mix, played = _to_model_rate(np.zeros(num_samples, np.float32)), []
     for instrument, written in parts:
         notes = one_at_a_time(written)

@@ -4,7 +4,7 @@ import tensorflow as tf
 
 # Sustain has ten times as many positive frames as onsets have, and would drown them.
 _SUSTAIN_WEIGHT = 0.3
-_VELOCITY_WEIGHT = 4.0
+_VELOCITY_WEIGHT = 12.0
 
 
 def head_losses(

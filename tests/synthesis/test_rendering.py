@@ -28,9 +28,9 @@ def test_partials_sum_to_plain_sines():
     np.testing.assert_allclose(np.abs(spectrum) / 16000, expected, atol=1e-4)
 
 
-def test_a_slow_attack_is_heard_a_quarter_of_the_way_up():
+def test_a_slow_attack_is_heard_15_db_under_its_top():
     attack, _ = measure_attack(harmonic_tone(81, delay_s=0.03, rise_s=0.12))
-    assert attack / RENDER_RATE_HZ == pytest.approx(0.06, abs=0.002)
+    assert attack / RENDER_RATE_HZ == pytest.approx(0.03 + 0.12 * 0.178, abs=0.002)
 
 
 @pytest.mark.parametrize("pitch", [40, 60, 84])
