@@ -1,10 +1,11 @@
 #!/usr/bin/env python3
-"""The input pipeline's speed, and a training step's with and without it, XLA and bfloat16.
+"""The input pipeline's speed, and a training step's in each of the ways that were tried.
 
 The variants take turns in one process, and each figure is a median of its rounds.
 """
 
 import argparse
+import dataclasses
 import itertools
 import statistics
 import sys
@@ -25,9 +26,11 @@ from countem_tf.notes import Notes
 from countem_tf.training.settings import RunSettings
 
 
-def variants(folder: Path, settings: RunSettings) -> dict[str, Callable[[], object]]:
+def variants(folder: Path, settings: RunSettings) -> dict[str, Callable[[], int]]:
+    """Each variant does one batch, and returns its size."""
     import keras
     import tensorflow as tf
+    from plain_layout import use_plain_layout
 
     from countem_tf.training.pipeline import Crops
     from countem_tf.training.step import Trainer
@@ -40,23 +43,34 @@ def variants(folder: Path, settings: RunSettings) -> dict[str, Callable[[], obje
         ["CPU:0"] if not tf.config.list_physical_devices("GPU") else ["GPU:0"]
     )
 
-    def stepper(policy: str = "float32", *, xla: bool = False, piped: bool = False):
+    def stepper(policy="float32", *, plain=False, xla=False, piped=False, batch_size=None):
+        own = dataclasses.replace(settings, batch_size=batch_size or settings.batch_size)
         keras.mixed_precision.set_global_policy(policy)
         with strategy.scope():
             model = load_model()
+        if plain:
+            use_plain_layout(model)
         model.trains_with_xla = xla
-        trainer = Trainer(model, model.em_heads, strategy, settings)
-        batches = iter(Crops(model, examples, settings).batches(0, 10**7))
+        trainer = Trainer(model, model.em_heads, strategy, own)
+        batches = iter(Crops(model, examples, own).batches(0, 10**7))
         source = batches if piped else itertools.repeat(next(batches))
-        return lambda: trainer.step(next(source), 1e-5)
+
+        def step() -> int:
+            trainer.step(next(source), 1e-5)
+            return own.batch_size
+
+        return step
 
     pipeline = iter(Crops(load_model(), examples, settings).batches(0, 10**7))
     return {
-        "step, batch in memory": stepper(),
-        "step, from the pipeline": stepper(piped=True),
-        "step, XLA": stepper(xla=True),
-        "step, bfloat16": stepper("mixed_bfloat16"),
-        "pipeline alone": lambda: next(pipeline),
+        "step as shipped, batch in memory": stepper(),
+        "step as shipped, from the pipeline": stepper(piped=True),
+        "step before tuning: plain layout": stepper(plain=True),
+        "step, plain layout with XLA": stepper(plain=True, xla=True),
+        "step with XLA": stepper(xla=True),
+        "step, batch of 16": stepper(batch_size=16),
+        "step in bfloat16": stepper("mixed_bfloat16"),
+        "pipeline alone": lambda: len(next(pipeline)["audio"]),
     }
 
 
@@ -73,11 +87,10 @@ def main() -> None:
         for _, (name, call) in itertools.product(range(options.rounds), work.items()):
             for _ in range(4):  # traces, and empties what was prefetched meanwhile
                 call()
-            start, calls = time.perf_counter(), 0
+            start, crops = time.perf_counter(), 0
             while (spent := time.perf_counter() - start) < options.round_seconds:
-                call()
-                calls += 1
-            speeds[name].append(calls * settings.batch_size * settings.crop_seconds / spent)
+                crops += call()
+            speeds[name].append(crops * settings.crop_seconds / spent)
     medians = {name: statistics.median(values) for name, values in speeds.items()}
     print("| work | times real time | against the first |\n|---|---|---|")
     for name, speed in medians.items():
