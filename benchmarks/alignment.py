@@ -49,7 +49,7 @@ def make_case(minutes, hop_samples):
 
 def check_and_label(model, activations, score):
     options = {"aligned": False, "settings": LabelSettings()}
-    found = check_pair(model, activations, score, **options)
+    found = check_pair(activations, score, **options)
     return label_recording(model, activations, found.score, name="", **options).labels.notes
 
 

@@ -43,7 +43,7 @@ def measure(model, predictor, folder):
     for index, (track, score, heard) in enumerate(zip(tracks, scores, predictions, strict=True)):
 
         def check(candidate, heard=heard):
-            return check_pair(model, heard, candidate, aligned=False, settings=LabelSettings())
+            return check_pair(heard, candidate, aligned=False, settings=LabelSettings())
 
         found = check(score)
         if found.detail:

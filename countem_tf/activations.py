@@ -13,3 +13,5 @@ class Activations:
     onset: np.ndarray
     sustain: np.ndarray | None = None
     velocity: np.ndarray | None = None
+    #: How far above A440 the model took the recording to be.
+    tuning_semitones: float = 0.0

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from countem_tf.audio import check_audio, to_model_rate
 from countem_tf.datasets.registry import load_tracks
 from countem_tf.errors import InputError
-from countem_tf.inference.threshold import check_onset_threshold
+from countem_tf.inference.options import check_onset_threshold, check_tuning_cents
 from countem_tf.models import storage
 from countem_tf.notes import LOWEST_PITCH, Notes
 from countem_tf.scores.read import read_score
@@ -43,11 +43,19 @@ def load_model(path: PathLike | None = None) -> "Transcriber":
 
 @overload
 def transcribe(  # type: ignore[overload-overlap]
-    audio: PathLike, *, model: ModelLike = None, onset_threshold: float | None = None
+    audio: PathLike,
+    *,
+    model: ModelLike = None,
+    onset_threshold: float | None = None,
+    tuning_cents: float | None = None,
 ) -> Notes: ...
 @overload
 def transcribe(
-    audio: Iterable[PathLike], *, model: ModelLike = None, onset_threshold: float | None = None
+    audio: Iterable[PathLike],
+    *,
+    model: ModelLike = None,
+    onset_threshold: float | None = None,
+    tuning_cents: float | None = None,
 ) -> list[Notes]: ...
 @overload
 def transcribe(
@@ -56,6 +64,7 @@ def transcribe(
     *,
     model: ModelLike = None,
     onset_threshold: float | None = None,
+    tuning_cents: float | None = None,
 ) -> Notes: ...
 def transcribe(
     audio: Any,
@@ -63,11 +72,14 @@ def transcribe(
     *,
     model: ModelLike = None,
     onset_threshold: float | None = None,
+    tuning_cents: float | None = None,
 ) -> Notes | list[Notes]:
     """The notes of an audio file, of each of several files, or of an array with its `rate_hz`.
 
     An array is `[samples]`, `[samples, channels]` or `[channels, samples]`, float or PCM.
+    `tuning_cents` is how far the music lies above A440; by default it is estimated.
     """
+    check_tuning_cents(tuning_cents)
     check_onset_threshold(onset_threshold)
     is_one_path = isinstance(audio, str | os.PathLike)
     if rate_hz is None:
@@ -81,7 +93,7 @@ def transcribe(
     from countem_tf.inference.decode import decode_notes
     from countem_tf.inference.files import predict_all_files
 
-    predictor = _predictor(loaded)
+    predictor = _predictor(loaded, tuning_cents)
     if rate_hz is not None:
         return decode_notes(loaded, predictor(samples), onset_threshold)
     notes = [decode_notes(loaded, a, onset_threshold) for a in predict_all_files(predictor, paths)]
@@ -146,8 +158,8 @@ def _loaded(model: ModelLike) -> "Transcriber":
 
 
 @functools.lru_cache(maxsize=1)
-def _predictor(model: "Transcriber") -> "Predictor":
+def _predictor(model: "Transcriber", tuning_cents: float | None) -> "Predictor":
     """Calls in a loop with one loaded model share a traced graph."""
     from countem_tf.inference.predict import Predictor
 
-    return Predictor(model)
+    return Predictor(model, tuning_cents=tuning_cents)

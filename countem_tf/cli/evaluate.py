@@ -15,7 +15,7 @@ from countem_tf import api, atomic
 from countem_tf.cli.startup import start_tensorflow
 from countem_tf.datasets.registry import DATASETS, SPLITS, load_tracks
 from countem_tf.errors import InputError
-from countem_tf.inference import threshold
+from countem_tf.inference import options
 from countem_tf.inference.outputs import check_writable
 from countem_tf.models.storage import find_model, load_model
 
@@ -40,7 +40,7 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     flags.DEFINE_enum(
         "split", api.DEFAULT_SPLIT, SPLITS, "Which part, if the dataset has parts.", **own
     )
-    flags.DEFINE_float("onset_threshold", None, threshold.HELP, **own)
+    flags.DEFINE_float("onset_threshold", None, options.THRESHOLD_HELP, **own)
     flags.DEFINE_string("estimates", None, "A finished transcription, or a folder of them.", **own)
     flags.DEFINE_string("references", None, "Its reference, or a folder of them.", **own)
     json_help = "--json=PATH also writes JSON there; a bare --json prints it instead of the table."
@@ -83,7 +83,7 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
 def _score_model(flag_values: flags.FlagValues) -> dict[str, "Metrics"]:
     if not flag_values.data_dir:
         raise InputError("evaluate needs --data_dir, or else --estimates and --references.")
-    threshold.check_onset_threshold(flag_values.onset_threshold)
+    options.check_onset_threshold(flag_values.onset_threshold)
     find_model(flag_values.model)
     tracks = load_tracks(flag_values.dataset, Path(flag_values.data_dir), flag_values.split)
 

@@ -124,7 +124,7 @@ def _label(
             if isinstance(heard, InputError):
                 raise heard
             score = track.read_score()
-            found = check_pair(model, heard, score, aligned=track.aligned, settings=settings)
+            found = check_pair(heard, score, aligned=track.aligned, settings=settings)
             verdicts[track.name] = found
             if found.score is None:
                 _logger.warning("%s is left out: %s.", track.score_path, found.detail)

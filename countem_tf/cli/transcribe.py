@@ -16,12 +16,14 @@ from countem_tf.atomic import atomic_path
 from countem_tf.audio import check_audio, find_audio
 from countem_tf.cli.startup import start_tensorflow
 from countem_tf.errors import InputError
-from countem_tf.inference import threshold
+from countem_tf.inference import options
 from countem_tf.inference.outputs import OutputFolder
 from countem_tf.models.storage import find_model, load_model
 from countem_tf.notes import Notes
 from countem_tf.scores.write import MAX_TEMPO_BPM, MIN_TEMPO_BPM, write_midi, write_note_table
 
+# From here up, the recording is as likely to be flat of the next semitone.
+_DOUBTFUL_SEMITONES = 0.45
 _logger = logging.getLogger(__name__)
 
 
@@ -48,7 +50,13 @@ def define_flags(flag_values: flags.FlagValues) -> None:
         "Beats a minute. It places the bar lines; the notes keep their times.",
         **own,
     )
-    flags.DEFINE_float("onset_threshold", None, threshold.HELP, **own)
+    flags.DEFINE_float("onset_threshold", None, options.THRESHOLD_HELP, **own)
+    flags.DEFINE_float(
+        "tuning_cents",
+        None,
+        "How far the recordings lie above A440; -101 is A415. Default: estimated for each.",
+        **own,
+    )
     flags.DEFINE_bool(
         "overwrite",
         False,
@@ -88,7 +96,8 @@ def _check_flags(flag_values: flags.FlagValues, arguments: list[str]) -> None:
             f"--tempo={flag_values.tempo:g} is out of range. "
             f"Give {MIN_TEMPO_BPM:g} to {MAX_TEMPO_BPM:g}."
         )
-    threshold.check_onset_threshold(flag_values.onset_threshold)
+    options.check_onset_threshold(flag_values.onset_threshold)
+    options.check_tuning_cents(flag_values.tuning_cents)
     find_model(flag_values.model)
 
 
@@ -102,7 +111,7 @@ def _transcribe(
     from countem_tf.inference.predict import Predictor
 
     model = load_model(flag_values.model)
-    results = predict_files(Predictor(model), paths)
+    results = predict_files(Predictor(model, tuning_cents=flag_values.tuning_cents), paths)
     num_done = 0
     for number, (path, heard) in enumerate(zip(paths, results, strict=True), start=1):
         try:
@@ -122,6 +131,15 @@ def _transcribe(
         if not len(notes):
             _logger.warning(
                 "%s: no notes were heard. If it has any, lower --onset_threshold.", path
+            )
+        elif flag_values.tuning_cents is None and heard.tuning_semitones > _DOUBTFUL_SEMITONES:
+            cents = round(100 * heard.tuning_semitones)
+            _logger.warning(
+                "%s: was taken to be %d cents sharp. If its notes are a semitone too low, give "
+                "--tuning_cents=%d.",
+                path,
+                cents,
+                cents - 100,
             )
     return num_done
 

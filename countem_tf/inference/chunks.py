@@ -42,10 +42,11 @@ def plan_chunks(model: Transcriber, num_samples: Any, multiple: int = 1) -> Chun
 
 
 def predict_chunk(
-    model: Transcriber, audio: tf.Tensor, heads: tuple[str, ...]
+    model: Transcriber, audio: tf.Tensor, tuning_semitones: tf.Tensor, heads: tuple[str, ...]
 ) -> dict[str, tf.Tensor]:
     """`[samples]` at the model's level to `[frames, 88]` between 0 and 1 for each head."""
-    outputs = model.heads(model.features(audio[tf.newaxis]), heads, training=False)
+    features = model.tuned_features(audio[tf.newaxis], tuning_semitones)
+    outputs = model.heads(features, heads, training=False)
     return {
         name: tf.clip_by_value(outputs[name][0], 0.0, 1.0)
         if name == "velocity"

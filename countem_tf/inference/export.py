@@ -4,12 +4,14 @@ import logging
 from collections.abc import Callable
 from pathlib import Path
 
+import numpy as np
 import tensorflow as tf
 
 from countem_tf.atomic import atomic_path
 from countem_tf.inference.chunks import plan_chunks, predict_chunk
 from countem_tf.inference.decode import decode_rows
 from countem_tf.inference.outputs import check_export_dir
+from countem_tf.inference.tuning import WINDOW_SAMPLES, estimate_tuning, window_starts
 from countem_tf.level import BLOCK_SAMPLES, SILENCE_RMS
 from countem_tf.models.contract import NOTE_HEADS, Transcriber
 from countem_tf.notes import NUM_KEYS
@@ -51,16 +53,24 @@ def export_model(model: Transcriber, output_dir: Path) -> None:
 def _predict(model: Transcriber, audio: tf.Tensor) -> dict[str, tf.Tensor]:
     """What `Predictor` does, as a graph."""
     gain = _level_gain(audio, model.target_rms)
+    tuning = estimate_tuning(gain * _windows(audio)) if model.follows_tuning else tf.constant(0.0)
     chunks = plan_chunks(model, tf.size(audio, tf.int64))
 
     def predict(index: tf.Tensor) -> list[tf.Tensor]:
         start, stop, skip, length = (column[index] for column in chunks)
-        heads = predict_chunk(model, gain * audio[start:stop], NOTE_HEADS)
+        heads = predict_chunk(model, gain * audio[start:stop], tuning, NOTE_HEADS)
         return [heads[name][skip : skip + length] for name in NOTE_HEADS]
 
     shapes: list[list[int | None]] = [[None, NUM_KEYS]] * len(NOTE_HEADS)
     heads = _concat_steps(predict, tf.size(chunks.num_frames), shapes)
     return dict(zip(NOTE_HEADS, heads, strict=True))
+
+
+def _windows(audio: tf.Tensor) -> tf.Tensor:
+    """`[windows, WINDOW_SAMPLES]` to estimate the tuning from."""
+    num_samples = tf.size(audio, tf.int64)
+    padded = tf.pad(audio, [[0, tf.maximum(WINDOW_SAMPLES - num_samples, 0)]])
+    return tf.gather(padded, window_starts(num_samples)[:, None] + np.arange(WINDOW_SAMPLES))
 
 
 def _level_gain(audio: tf.Tensor, target_rms: float | None) -> tf.Tensor:

@@ -9,7 +9,9 @@ import tensorflow as tf
 from tqdm import tqdm
 
 from countem_tf.activations import Activations
+from countem_tf.errors import InputError
 from countem_tf.inference.chunks import plan_chunks, predict_chunk
+from countem_tf.inference.tuning import WINDOW_SAMPLES, estimate_tuning, window_starts
 from countem_tf.level import level_gain, level_rms
 from countem_tf.models.contract import NOTE_HEADS, Transcriber
 from countem_tf.notes import NUM_KEYS
@@ -47,6 +49,8 @@ class Predictor:
 
     With a `strategy`, each of this process's replicas takes a share of every recording. Workers do
     not talk to each other here, so each may predict recordings of its own.
+
+    Each recording's tuning is estimated, unless `tuning_cents` gives it.
     """
 
     def __init__(
@@ -54,14 +58,21 @@ class Predictor:
         model: Transcriber,
         heads: tuple[str, ...] = NOTE_HEADS,
         strategy: tf.distribute.Strategy | None = None,
+        *,
+        tuning_cents: float | None = None,
     ) -> None:
-        self._model = model
+        if tuning_cents and not model.follows_tuning:
+            raise InputError("--tuning_cents: this kind of model cannot be retuned. Leave it out.")
+        self._model, self._tuning_cents = model, tuning_cents
         self._heads = tuple(name for name in NOTE_HEADS if name == "onset" or name in heads)
         self._strategy = strategy
         self._num_replicas = 1 if strategy is None else len(strategy.extended.worker_devices)
         signature = [tf.TensorSpec([None], tf.float32)] * self._num_replicas
         self._graph = tf.function(self._predict_round, autograph=False).get_concrete_function(
-            *signature
+            tf.TensorSpec([], tf.float32), *signature
+        )
+        self._estimate_tuning = tf.function(
+            estimate_tuning, [tf.TensorSpec([None, WINDOW_SAMPLES])], autograph=False
         )
 
     def __call__(self, audio: np.ndarray | StoredAudio) -> Activations:
@@ -69,6 +80,8 @@ class Predictor:
         source = _AudioInMemory(audio) if isinstance(audio, np.ndarray) else audio
         num_frames = samples_to_num_frames(source.num_samples, self._model.hop_samples)
         heads = {name: np.empty((num_frames, NUM_KEYS), np.float32) for name in self._heads}
+        gain = np.float32(level_gain(source.level_rms, self._model.target_rms))
+        tuning_semitones = self._tuning_semitones(source, gain)
         done = 0
         with tqdm(
             total=num_frames,
@@ -77,35 +90,47 @@ class Predictor:
             leave=False,
             disable=None,
         ) as progress:
-            for chunk in self._predict_chunks(source):
+            for chunk in self._predict_chunks(source, gain, tuning_semitones):
                 length = len(chunk["onset"])
                 for name, values in chunk.items():
                     heads[name][done : done + length] = values
                 done += length
                 progress.update(length)
-        return Activations(self._model.hop_samples, **heads)
+        return Activations(self._model.hop_samples, **heads, tuning_semitones=tuning_semitones)
 
-    def _predict_chunks(self, source: StoredAudio) -> Iterator[dict[str, np.ndarray]]:
+    def _tuning_semitones(self, source: StoredAudio, gain: np.float32) -> float:
+        if self._tuning_cents is not None or not self._model.follows_tuning:
+            return (self._tuning_cents or 0) / 100
+        starts = window_starts(source.num_samples).numpy()
+        windows = np.stack([source.read(start, start + WINDOW_SAMPLES) for start in starts])
+        padded = np.pad(gain * windows, [(0, 0), (0, WINDOW_SAMPLES - windows.shape[1])])
+        return float(self._estimate_tuning(padded))
+
+    def _predict_chunks(
+        self, source: StoredAudio, gain: np.float32, tuning_semitones: float
+    ) -> Iterator[dict[str, np.ndarray]]:
         """Each chunk's heads, without their context, in order."""
-        gain = np.float32(level_gain(source.level_rms, self._model.target_rms))
+        tuning = tf.constant(tuning_semitones, tf.float32)
         plan = np.stack(plan_chunks(self._model, source.num_samples, self._num_replicas), axis=1)
 
         def run(chunks: list[list[int]]) -> list[dict[str, np.ndarray]]:
             audio = [tf.constant(gain * source.read(start, stop)) for start, stop, _, _ in chunks]
             return [
                 {name: values.numpy()[skip : skip + length] for name, values in outputs.items()}
-                for outputs, (_, _, skip, length) in zip(self._graph(*audio), chunks, strict=True)
+                for outputs, (_, _, skip, length) in zip(
+                    self._graph(tuning, *audio), chunks, strict=True
+                )
             ]
 
         with ThreadPoolExecutor(_CHUNKS_IN_FLIGHT) as pool:
             for outputs in pool.map(run, plan.reshape(-1, self._num_replicas, 4).tolist()):
                 yield from outputs
 
-    def _predict_round(self, *audio: tf.Tensor) -> list[dict[str, tf.Tensor]]:
+    def _predict_round(self, tuning: tf.Tensor, *audio: tf.Tensor) -> list[dict[str, tf.Tensor]]:
         """One chunk for each replica."""
 
         def predict(samples: tf.Tensor) -> dict[str, tf.Tensor]:
-            return predict_chunk(self._model, samples, self._heads)
+            return predict_chunk(self._model, samples, tuning, self._heads)
 
         if self._strategy is None:
             return [predict(audio[0])]

@@ -11,7 +11,10 @@ class Labels:
 
     Each row of `ignored` is a pitch and a stretch of time, onset to offset, about which nothing is
     known. The loss leaves it out, except where `notes` has a note in it.
+
+    `tuning_semitones` is how far the recording was heard to lie above these pitches.
     """
 
     notes: Notes
     ignored: Notes = field(default_factory=Notes.of)
+    tuning_semitones: float = 0.0

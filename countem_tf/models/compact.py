@@ -26,6 +26,7 @@ class CompactTranscriber(Transcriber):
 
     positive_weight = 2.0
     target_rms = 0.1
+    follows_tuning = True
     chunk_frames = 1024
     em_heads = NOTE_HEADS
 
@@ -51,6 +52,9 @@ class CompactTranscriber(Transcriber):
 
     def features(self, audio: tf.Tensor) -> tf.Tensor:
         return harmonics.audio_to_spectra(audio, self.hop_samples)
+
+    def tuned_features(self, audio: tf.Tensor, tuning_semitones: tf.Tensor) -> tf.Tensor:
+        return harmonics.audio_to_spectra(audio, self.hop_samples, tuning_semitones)
 
     def heads(
         self, features: tf.Tensor, names: tuple[str, ...], training: bool = False

@@ -25,6 +25,8 @@ class Transcriber(keras.Model):
     positive_weight: float
     #: The level (see `level`) that a recording is brought to first; `None` leaves it as it is.
     target_rms: float | None = None
+    #: Whether `tuned_features` makes up for a recording's tuning.
+    follows_tuning: bool = False
     #: Whether XLA makes `heads` train faster.
     trains_with_xla: bool = False
     #: Every head; pre-training trains them all.
@@ -49,6 +51,10 @@ class Transcriber(keras.Model):
     def features(self, audio: tf.Tensor) -> tf.Tensor:
         """Float32 `[batch, samples]` to `[batch, frames, ...]`. Nothing here is trained."""
         raise NotImplementedError
+
+    def tuned_features(self, audio: tf.Tensor, tuning_semitones: tf.Tensor) -> tf.Tensor:
+        """`features` of audio that lies this far above A440, as if it were in tune."""
+        return self.features(audio)
 
     def heads(
         self, features: tf.Tensor, names: tuple[str, ...], training: bool = False

@@ -18,38 +18,42 @@ _NUM_BINS = 98 * _BINS_PER_SEMITONE  # up to 7.3 kHz, below where resamplers dif
 _FLOOR_POWER = 1e-9
 
 
-def audio_to_spectra(audio: tf.Tensor, hop_samples: int) -> tf.Tensor:
-    """`[batch, samples]` to `[batch, frames, windows * bins]` of log power; silence is 0."""
+def audio_to_spectra(
+    audio: tf.Tensor, hop_samples: int, tuning_semitones: tf.Tensor | float = 0.0
+) -> tf.Tensor:
+    """`[batch, samples]` to `[batch, frames, windows * bins]` of log power; silence is 0.
+
+    The bins lie `tuning_semitones` above their places at A440.
+    """
     spectra = []
     for window_samples in WINDOWS_SAMPLES:
         padded = tf.pad(audio, [[0, 0], [window_samples // 2] * 2])
         stft = tf.signal.stft(padded, window_samples, hop_samples, _fft_length(window_samples))
         power = tf.square(tf.math.real(stft)) + tf.square(tf.math.imag(stft))
-        spectra.append(tf.tensordot(power, _filterbank(window_samples), 1))
+        spectra.append(tf.tensordot(power, _filterbank(window_samples, tuning_semitones), 1))
     return tf.math.log(1 + tf.concat(spectra, axis=-1) / _FLOOR_POWER) / 8
 
 
 def stack_harmonics(spectra: tf.Tensor) -> tf.Tensor:
     """`[windows * bins, n]` to `[features, 88, n]`: the three bins around each harmonic."""
-    return tf.gather(tf.pad(spectra, [[0, 1], [0, 0]]), _harmonic_rows())
+    return tf.gather(tf.pad(spectra, [[0, 1], [0, 0]]), harmonic_rows())
 
 
 def _fft_length(window_samples: int) -> int:
     return 1 << (window_samples - 1).bit_length()
 
 
-@functools.cache
-def _filterbank(window_samples: int) -> np.ndarray:
+def _filterbank(window_samples: int, tuning_semitones: tf.Tensor | float) -> tf.Tensor:
     """`[fft bins, bins]` triangles, never narrower than the FFT's own spacing."""
     fft_hz = np.fft.rfftfreq(_fft_length(window_samples), 1 / SAMPLE_RATE_HZ)
     centres_hz = pitch_to_hz(_LOWEST_BIN_PITCH + np.arange(_NUM_BINS) / _BINS_PER_SEMITONE)
     widths_hz = np.maximum(centres_hz * (2 ** (1 / 12 / _BINS_PER_SEMITONE) - 1), fft_hz[1])
-    triangles = np.maximum(0, 1 - np.abs(fft_hz[:, None] - centres_hz) / widths_hz)
-    return (triangles / (window_samples / 2) ** 2).astype(np.float32)
+    heard_hz = tf.constant(fft_hz[:, None], tf.float32) * 2 ** (-tuning_semitones / 12)
+    return tf.nn.relu(1 - tf.abs(heard_hz - centres_hz) / widths_hz) / (window_samples / 2) ** 2
 
 
 @functools.cache
-def _harmonic_rows() -> np.ndarray:
+def harmonic_rows() -> np.ndarray:
     """`[features, 88]` rows of the spectra; a harmonic out of range points past the last row."""
     key_bins = (LOWEST_PITCH - _LOWEST_BIN_PITCH + np.arange(NUM_KEYS)) * _BINS_PER_SEMITONE
     harmonic_bins = np.rint(12 * _BINS_PER_SEMITONE * np.log2(HARMONICS)).astype(int)

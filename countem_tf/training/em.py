@@ -23,7 +23,7 @@ from countem_tf.inference.predict import Predictor
 from countem_tf.labeling.anchoring import keep_earlier_times
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.verdicts import write_verdicts
-from countem_tf.models.contract import Transcriber
+from countem_tf.models.contract import NOTE_HEADS, Transcriber
 from countem_tf.models.storage import load_model, save_model
 from countem_tf.scores.write import write_midi
 from countem_tf.training.checkpoints import bytes_to_tree, tree_to_bytes
@@ -59,8 +59,9 @@ class CountEM:
         self._cluster, self._folder, self._settings = cluster, folder, settings
         trainer = Trainer(model, model.em_heads, cluster.strategy, settings)
         self._loop = Loop(trainer, cluster, folder, settings)
-        self._predict_for_labels = Predictor(model, model.em_heads, cluster.strategy)
-        self._predict = Predictor(model, strategy=cluster.strategy)
+        self._predict = self._predict_for_labels = Predictor(model, strategy=cluster.strategy)
+        if model.em_heads != NOTE_HEADS:
+            self._predict_for_labels = Predictor(model, model.em_heads, cluster.strategy)
         tree = self._loop.restore()
         self._state = State.from_tree(tree) if tree else State()
         self._loop.state = self._state.to_tree
@@ -100,6 +101,7 @@ class CountEM:
                 labels, within_s = new.labels, self._settings.keep_times_within_seconds
                 if best.labels is not None and within_s:
                     labels = keep_earlier_times(labels, best.labels, within_s)
+                labels = dataclasses.replace(labels, tuning_semitones=heard.tuning_semitones)
                 best = Recording(
                     best.verdict, labels, new.distance, new.missing_notes, accepted_in=iteration
                 )
@@ -115,7 +117,7 @@ class CountEM:
 
     def _check(self, track: Track, heard: Activations) -> Recording:
         score, settings = self._inputs.scores[track.name], self._settings.labels
-        verdict = check_pair(self._model, heard, score, aligned=track.aligned, settings=settings)
+        verdict = check_pair(heard, score, aligned=track.aligned, settings=settings)
         if verdict.verdict not in ("ok", "unchecked"):
             _logger.warning("%s: %s: %s", track.name, verdict.verdict, verdict.detail)
         return Recording(verdict)

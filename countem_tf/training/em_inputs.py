@@ -14,6 +14,7 @@ from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
 from countem_tf.evaluation.tracks import Example, read_examples
 from countem_tf.file_tree import listed
+from countem_tf.labeling.supervised import aligned_notes
 from countem_tf.models.storage import find_model, model_digest
 from countem_tf.scores.score import Counts, Score
 from countem_tf.training.run_folder import file_digest
@@ -80,11 +81,10 @@ def read_inputs(settings: TrainSettings) -> Inputs:
 
 
 def _check_aligned(track: Track, score: Score | Counts, settings: TrainSettings) -> None:
-    if isinstance(score, Counts) or not settings.labels.trusts_times(track.aligned):
-        raise InputError(
-            f"{track.score_path}: --labeler=supervised needs notes in the recording's own time. "
-            "If these are, add --score_times=aligned."
-        )
+    try:
+        aligned_notes(score, settings.labels.trusts_times(track.aligned))
+    except InputError as error:
+        raise InputError(f"{track.score_path}: {error}") from error
 
 
 def _test_sets(settings: TrainSettings, training: list[Track]) -> dict[str, list[Track]]:

@@ -33,7 +33,8 @@ class Recording:
         return {
             **vars(self),
             "verdict": {**vars(self.verdict), "score": score_tree},
-            "labels": labels and [labels.notes.rows(), labels.ignored.rows()],
+            "labels": labels
+            and [labels.notes.rows(), labels.ignored.rows(), labels.tuning_semitones],
         }
 
     @classmethod
@@ -42,7 +43,7 @@ class Recording:
         if score is not None:
             score = Counts(**score) if isinstance(score, dict) else Score(Notes.from_rows(score))
         verdict = Verdict(**{**tree["verdict"], "score": score})
-        labels = labels and Labels(*map(Notes.from_rows, labels))
+        labels = labels and Labels(Notes.from_rows(labels[0]), Notes.from_rows(labels[1]), labels[2])
         return cls(**{**tree, "verdict": verdict, "labels": labels})
 
 

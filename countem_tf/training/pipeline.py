@@ -14,7 +14,7 @@ from countem_tf.datasets.cache import CachedAudio
 from countem_tf.labeling.labels import Labels
 from countem_tf.level import level_gain
 from countem_tf.models.contract import Transcriber
-from countem_tf.notes import Notes
+from countem_tf.notes import VELOCITY_DB_PER_DECADE, Notes
 from countem_tf.timing import SAMPLE_RATE_HZ, samples_to_num_frames, seconds_to_frames
 from countem_tf.training.pitch_shift import MARGIN_SAMPLES, shift_crop, source_length
 from countem_tf.training.settings import RunSettings
@@ -88,19 +88,22 @@ class Crops:
             -settings.pitch_shift_semitones, settings.pitch_shift_semitones + 1
         )
         detune = settings.detune_semitones * rng.uniform(-1, 1)
-        length = source_length(self._padded_samples, semitones + detune)
+        length = source_length(self._padded_samples, semitones + detune - labels.tuning_semitones)
 
         speed = length / self._padded_samples
         spare = max(0, audio.num_samples - round(self._crop_samples * speed))
         # Drawing past both ends gives the first and last notes their share of crops.
         start = np.clip(rng.integers(-length // 4, spare + length // 4), 0, spare)
         start -= round(MARGIN_SAMPLES * speed)
-        gain = level_gain(audio.level_rms, self._model.target_rms)
-        gain *= 10 ** (settings.gain_db * rng.uniform(-1, 1) / 20)
+        gain_db = settings.gain_db * rng.uniform(-1, 1)
+        gain = level_gain(audio.level_rms, self._model.target_rms) * 10 ** (gain_db / 20)
 
         start_s, end_s = start / SAMPLE_RATE_HZ, (start + length) / SAMPLE_RATE_HZ
         whole = Notes.of([0], [audio.num_samples / SAMPLE_RATE_HZ], [0])
         tables = [_near(notes, start_s, end_s) for notes in (labels.notes, labels.ignored, whole)]
+        # Velocities follow the gain, or it would teach the model that loudness says nothing.
+        velocity = tables[0][:, 3]
+        velocity[:] = np.minimum(velocity * 10 ** (gain_db / VELOCITY_DB_PER_DECADE), 127)
         samples = audio.read(start, start + length) * np.float32(gain)
         return [samples, np.array(semitones, np.float32), *tables]
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from countem_tf.activations import Activations
-from countem_tf.errors import InputError
 from countem_tf.inference.decode import notes_at
 from countem_tf.labeling.alignment import Alignment, align
 from countem_tf.labeling.check import check_score
@@ -15,14 +14,12 @@ from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.masks import all_keys
 from countem_tf.labeling.peaks import local_maxima, pick_peaks
 from countem_tf.labeling.settings import LabelSettings
+from countem_tf.labeling.supervised import aligned_notes
 from countem_tf.labeling.transposition import check_counts
-from countem_tf.labeling.verdicts import Verdict, write_verdicts
+from countem_tf.labeling.verdicts import Verdict
 from countem_tf.models.contract import Transcriber
-from countem_tf.notes import Notes
 from countem_tf.scores.score import Counts, Score
 from countem_tf.training.matched_labels import matched_labels
-
-__all__ = ["Proposal", "Verdict", "check_pair", "label_recording", "write_verdicts"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +32,6 @@ class Proposal:
 
 
 def check_pair(
-    model: Transcriber,
     activations: Activations,
     score: Score | Counts,
     *,
@@ -45,7 +41,7 @@ def check_pair(
     """Whether a score belongs to its recording, with the score corrected where it can be."""
     aligned = settings.trusts_times(aligned)
     if settings.labeler == "supervised":
-        _aligned_notes(score, aligned)
+        aligned_notes(score, aligned)
     if settings.labeler == "supervised" or not settings.check_scores:
         return Verdict(score, "unchecked", "", int(score.histogram().sum()))
     heard = find_peaks(activations, settings.peak_radius_frames)
@@ -67,7 +63,7 @@ def label_recording(
     aligned = settings.trusts_times(aligned)
     radius, labels = settings.peak_radius_frames, None
     if settings.labeler == "supervised":
-        labels = Labels(_aligned_notes(score, aligned))
+        labels = Labels(aligned_notes(score, aligned))
 
     if isinstance(score, Counts):
         target = counts_to_histograms(score, activations)
@@ -110,16 +106,3 @@ def _distance(
         return target.distance(onset / model.onset_mass)
     is_peak = local_maxima(onset, settings.peak_radius_frames)
     return target.distance(is_peak & (onset > model.onset_threshold))
-
-
-def _aligned_notes(score: Score | Counts, aligned: bool) -> Notes:
-    if isinstance(score, Counts):
-        raise InputError(
-            "--labeler=supervised needs notes with times, not counts. Use --labeler=top_k."
-        )
-    if not aligned:
-        raise InputError(
-            "--labeler=supervised needs scores in their recordings' time. If these are, add "
-            "--score_times=aligned; otherwise use --labeler=matched."
-        )
-    return score.notes

@@ -37,6 +37,11 @@ def test_writes_midi_csv_and_a_picture(transcribe, tmp_path):
     assert_same_tune(read_notes(out / f"{song.stem}.csv"))
 
 
+def test_a_tuning_is_refused_by_a_model_that_would_ignore_it(transcribe, tmp_path, capsys):
+    assert transcribe(record(tmp_path / "song.wav"), "--tuning_cents=20") == 1
+    assert "--tuning_cents" in capsys.readouterr().err
+
+
 def test_recordings_of_one_name_each_get_a_file(transcribe, tmp_path):
     tunes = {
         name: Notes.of(TUNE.onset_s, TUNE.offset_s, TUNE.pitch + shift)
@@ -88,6 +93,8 @@ def test_a_rerun_replaces_its_own_output_and_keeps_an_edited_one(transcribe, tmp
         (["song.wav", "--program=128"], "--program"),
         (["song.wav", "--tempo=nan"], "--tempo"),
         (["song.wav", "--onset_threshold=50"], "--onset_threshold"),
+        (["song.wav", "--tuning_cents=415"], "-101 is A415"),
+        (["song.wav", "--tuning_cents=nan"], "--tuning_cents"),
         (["song.wav", "--output_dir=song.mid"], "not a folder"),
         (["song.wav", "--output_dir=.", "--overwrite"], "song.mid: is the score"),
     ],

@@ -170,12 +170,12 @@ def test_supervised_takes_the_scores_own_notes_and_needs_their_times():
     assert np.array_equal(found.labels.notes.rows(), PLAYED.rows())
     settings = LabelSettings(labeler="supervised")
     with pytest.raises(InputError, match="--score_times=aligned"):
-        check_pair(MODEL, activations, Score(PIECE), aligned=False, settings=settings)
+        check_pair(activations, Score(PIECE), aligned=False, settings=settings)
 
 
 def test_the_check_can_be_turned_off():
     score, settings = Score(compose(8)), LabelSettings(check_scores=False)
-    found = check_pair(MODEL, hear(PLAYED), score, aligned=False, settings=settings)
+    found = check_pair(hear(PLAYED), score, aligned=False, settings=settings)
     assert (found.verdict, found.score) == ("unchecked", score)
 
 

@@ -45,6 +45,23 @@ def test_a_shifted_tone_sounds_at_the_pitch_and_time_of_its_moved_label(tmp_path
     assert 0.07 < np.abs(detunes).max() < 0.13
 
 
+def test_a_detuned_recording_is_trained_on_in_tune(tmp_path):
+    audio, _ = tone(tmp_path / "a", 69.55)
+    labels = Labels(Notes.of([0.7], [1.3], [69]), tuning_semitones=0.55)
+    batch = crops([(audio, labels)], 20, detune_semitones=0)
+    hz = np.argmax(np.abs(np.fft.rfft(batch["audio"], 2**19)), axis=1) * 16000 / 2**19
+    pitch = batch["onset"].max(axis=1).argmax(axis=1) + LOWEST_PITCH
+    np.testing.assert_allclose(hz, pitch_to_hz(pitch), rtol=0.002)
+
+
+def test_twice_the_velocity_is_four_times_the_amplitude(tmp_path):
+    batch = crops([tone(tmp_path / "a", 69)], 20, pitch_shift_semitones=0)
+    amplitude = np.percentile(np.abs(batch["audio"]), 99, axis=1)
+    velocity = batch["velocity"].max(axis=(1, 2))
+    assert velocity.max() > 1.5 * velocity.min()
+    np.testing.assert_allclose(amplitude / amplitude[0], (velocity / velocity[0]) ** 2, rtol=0.02)
+
+
 def test_notes_that_leave_the_keyboard_are_dropped(tmp_path):
     batch = crops([tone(tmp_path / "a", 107)], 60)
     for audio, onset in zip(batch["audio"], batch["onset"], strict=True):

@@ -4,6 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
+import soundfile
 from dataset_layouts import build_layout, track_notes
 from tensorboard.backend.event_processing.event_file_loader import LegacyEventFileLoader
 from tiny_runs import tiny_flags, weights_of
@@ -34,6 +35,23 @@ def test_a_run_folder_holds_what_is_promised(finished):
     assert [row["iteration"] for row in metrics["iterations"]] == [0, 1, 2]
     again = countem_tf.evaluate(finished.parent / "test", model=finished)
     assert metrics["after"]["test"] == pytest.approx(dataclasses.asdict(again.mean))
+
+
+def test_each_recording_is_trained_on_at_its_own_tuning_also_after_a_resume(tmp_path, monkeypatch):
+    time_s = np.arange(32_000) / 16_000
+    for name, hz in {"a": 440 * 2 ** (40 / 1200), "b": 432}.items():
+        soundfile.write(tmp_path / f"{name}.wav", np.sin(2 * np.pi * hz * time_s) / 2, 16_000)
+        (tmp_path / f"{name}.counts.csv").write_text("pitch,count\nA4,1\n")
+    tunings = []
+
+    def interrupt(_model, examples, *_):
+        tunings.append([labels.tuning_semitones for _, labels in examples])
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(em, "Crops", interrupt)
+    for _ in range(2):
+        main(["train", *tiny_flags(tmp_path, tmp_path / ".run", "--checkpoint_seconds=0")])
+    np.testing.assert_allclose(tunings, [[0.40, -0.32]] * 2, atol=0.02)
 
 
 def test_labels_sum_to_the_histograms(finished):

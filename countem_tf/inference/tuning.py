@@ -1,0 +1,53 @@
+"""How far a recording lies from A440. TensorFlow ops, shared with the SavedModel."""
+
+import math
+from typing import Any
+
+import numpy as np
+import tensorflow as tf
+
+from countem_tf.notes import pitch_to_hz
+from countem_tf.timing import SAMPLE_RATE_HZ
+
+#: Long enough for over two cycles of a slow vibrato.
+WINDOW_SAMPLES = 8192
+#: Sound alone cannot tell 60 cents sharp from 40 flat. Estimates span the semitone from here up,
+#: because orchestras tune sharp and string players play sharper still. A432 is inside it.
+FLATTEST_SEMITONES = -0.36
+
+_MOST_WINDOWS = 128
+_STEP_SEMITONES = 0.25
+_BAND_PITCHES = np.arange(52, 100, _STEP_SEMITONES)
+# Bands this wide blur vibrato into one peak at its centre; its two extremes would mislead.
+_BAND_REACH_SEMITONES = 1.7
+# Peaks agree by 1 if all lie on one grid of semitones, and by almost 0 in noise.
+_LEAST_AGREEMENT = 0.15
+
+
+def window_starts(num_samples: Any) -> tf.Tensor:
+    """Int64 `[windows]`, spread over a recording. One shorter than a window must be padded."""
+    spare = tf.maximum(tf.convert_to_tensor(num_samples, tf.int64) - WINDOW_SAMPLES, 0)
+    count = tf.minimum(spare // (WINDOW_SAMPLES // 2) + 1, _MOST_WINDOWS)
+    return tf.range(count) * spare // tf.maximum(count - 1, 1)
+
+
+def estimate_tuning(windows: tf.Tensor) -> tf.Tensor:
+    """Semitones above A440, from `[windows, WINDOW_SAMPLES]`; 0 if their pitches do not agree."""
+    spectra = tf.signal.rfft(windows * tf.signal.hann_window(WINDOW_SAMPLES))
+    bands = tf.square(tf.abs(spectra)) @ _bands()
+    below, here, above = bands[:, :-2], bands[:, 1:-1], bands[:, 2:]
+    is_peak = (here > below) & (here >= above)
+    weights = tf.where(is_peak, tf.sqrt(here), 0.0)
+    shift = tf.where(is_peak, tf.math.divide_no_nan(above - below, 2 * here - below - above), 0.0)
+    # A circular mean: a whole semitone is one turn.
+    angles = 2 * math.pi * (_BAND_PITCHES[1:-1] % 1 + _STEP_SEMITONES * shift / 2)
+    x, y = (tf.reduce_sum(weights * part(angles)) for part in (tf.cos, tf.sin))
+    semitones = (tf.atan2(y, x) / (2 * math.pi) - FLATTEST_SEMITONES) % 1 + FLATTEST_SEMITONES
+    return tf.where(tf.norm([x, y]) > _LEAST_AGREEMENT * tf.reduce_sum(weights), semitones, 0.0)
+
+
+def _bands() -> np.ndarray:
+    """`[fft bins, bands]`: raised cosines over pitch."""
+    fft_hz = np.maximum(np.fft.rfftfreq(WINDOW_SAMPLES, 1 / SAMPLE_RATE_HZ), 1)
+    reach = 12 * np.log2(fft_hz[:, None] / pitch_to_hz(_BAND_PITCHES)) / _BAND_REACH_SEMITONES
+    return np.where(np.abs(reach) < 1, np.cos(np.pi * reach / 2) ** 2, 0).astype(np.float32)

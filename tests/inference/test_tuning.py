@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+import soundfile
+import tensorflow as tf
+
+import countem_tf
+from countem_tf.cli.main import main
+from countem_tf.datasets.cache import store_audio
+from countem_tf.inference.predict import Predictor
+from countem_tf.models.compact import CompactTranscriber
+from countem_tf.notes import pitch_to_hz
+from countem_tf.scores.read import read_notes
+
+PITCHES = [57, 64, 60, 69, 62, 72, 65, 67]
+
+
+def tune(cents, vibrato_cents=0):
+    """0.7 s of each pitch, with five harmonics: plucked, or held if it has vibrato."""
+    time_s = np.arange(11_200) / 16_000
+    bend = (cents + vibrato_cents * np.cos(2 * np.pi * 5 * time_s)) / 100
+    phases = [2 * np.pi * np.cumsum(pitch_to_hz(pitch + bend)) / 16_000 for pitch in PITCHES]
+    tones = [sum(np.sin(n * phase) / n for n in range(1, 6)) for phase in phases]
+    envelope = np.exp(-time_s * (0 if vibrato_cents else 4)) * np.minimum(35 - time_s / 0.02, 1)
+    return np.pad(np.ravel(tones * envelope) / 4, 4000).astype(np.float32)
+
+
+@pytest.fixture(scope="module")
+def predictor():
+    model = CompactTranscriber(channels=4, blocks=1)
+    model.build()
+    return Predictor(model)
+
+
+@pytest.mark.parametrize(
+    ("played", "estimated"), [(0, 0), (-32, -32), (8, 8), (58, 58), (-45, 55), (-101, -1)]
+)
+@pytest.mark.parametrize("vibrato_cents", [0, 90])
+def test_the_estimate_is_the_tuning_within_a_semitone(predictor, played, estimated, vibrato_cents):
+    heard = predictor(tune(played, vibrato_cents))
+    assert 100 * heard.tuning_semitones == pytest.approx(estimated, abs=4)
+
+
+@pytest.mark.parametrize(("num_samples", "level"), [(0, 0), (9000, 0), (160_000, 0.1)])
+def test_silence_and_noise_are_in_tune(predictor, num_samples, level):
+    audio = level * np.random.default_rng(0).standard_normal(num_samples)
+    assert predictor(audio).tuning_semitones == 0
+
+
+@pytest.mark.parametrize("part", [slice(None), slice(4000, 7000)])
+def test_level_length_and_storage_do_not_change_the_estimate(predictor, part, tmp_path):
+    quiet = tune(25)[part] * 1e-5
+    for audio in quiet, store_audio(tmp_path / "a.pcm", quiet):
+        assert predictor(audio).tuning_semitones == pytest.approx(0.25, abs=0.04)
+
+
+def test_detuned_music_gives_the_same_notes_also_from_a_saved_model(tmp_path):
+    model = countem_tf.load_model()
+    countem_tf.export(tmp_path / "saved", model=model)
+    serve = tf.saved_model.load(tmp_path / "saved")
+    for cents in -30, 0, 58:
+        notes = countem_tf.transcribe(tune(cents), 16_000, model=model)
+        assert notes.pitch.tolist() == PITCHES
+        np.testing.assert_allclose(serve(tune(cents))["notes"], notes.rows(), atol=1e-3)
+
+
+def test_baroque_pitch_gives_the_written_notes_when_it_is_named():
+    model = countem_tf.load_model()
+    sounding = countem_tf.transcribe(tune(-101), 16_000, model=model)
+    written = countem_tf.transcribe(tune(-101), 16_000, model=model, tuning_cents=-101)
+    assert (sounding.pitch + 1).tolist() == written.pitch.tolist() == PITCHES
+
+
+def test_a_doubtful_tuning_is_reported_with_the_flag_that_mends_it(tmp_path, capsys):
+    soundfile.write(tmp_path / "flat.wav", tune(-44), 16_000)
+    command = ["transcribe", str(tmp_path / "flat.wav"), f"--output_dir={tmp_path / 'out'}"]
+    assert main(command) == 0
+    flag = capsys.readouterr().err.split()[-1].rstrip(".")
+    assert main([*command, flag]) == 0
+    assert "warning" not in capsys.readouterr().err
+    assert read_notes(tmp_path / "out/flat.mid").pitch.tolist() == PITCHES
