@@ -4,6 +4,7 @@ Crop number `i` depends on the seed and `i` alone. A resumed run therefore sees 
 uninterrupted one would, and a step's batch is the same on any number of replicas.
 """
 
+import os
 from collections.abc import Sequence
 
 import numpy as np
@@ -24,6 +25,8 @@ Example = tuple[CachedAudio, Labels]
 
 # An onset this far outside a crop can still reach into its targets.
 _REACH_S = 0.25
+# A fixed number: with AUTOTUNE the pipeline is slow until it has settled.
+_CROPS_IN_FLIGHT = min(2 * (os.cpu_count() or 1), 32)
 
 
 class Crops:
@@ -54,10 +57,11 @@ class Crops:
         size = self._settings.batch_size
         options = tf.data.Options()
         options.deterministic = True
+        options.threading.max_intra_op_parallelism = 1  # a crop's ops are too small to share
         return (
             tf.data.Dataset.range(first_step * size, last_step * size)
             .shard(context.num_input_pipelines, context.input_pipeline_id)
-            .map(self._crop, num_parallel_calls=tf.data.AUTOTUNE)
+            .map(self._crop, num_parallel_calls=_CROPS_IN_FLIGHT)
             .batch(context.get_per_replica_batch_size(size), drop_remainder=True)
             .prefetch(2 * context.num_replicas_in_sync)
             .with_options(options)
