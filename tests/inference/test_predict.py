@@ -33,8 +33,9 @@ def compact():
 def test_chunked_equals_unchunked(compact, num_samples):
     model, predictor = compact
     audio = np.random.default_rng(1).normal(0, 0.02, num_samples).astype(np.float32)
-    whole = model(audio[None] * np.float32(0.1 / max(level_rms(audio), 1e-7)))
     chunked = predictor(audio)
+    levelled = audio[None] * np.float32(0.1 / max(level_rms(audio), 1e-7))
+    whole = model.heads(model.tuned_features(levelled, chunked.tuning_semitones), model.all_heads)
     assert chunked.onset.shape == (num_samples // 512 + 1, 88)
     np.testing.assert_allclose(chunked.onset, tf.sigmoid(whole["onset"][0]), atol=1e-5)
     np.testing.assert_allclose(chunked.sustain, tf.sigmoid(whole["sustain"][0]), atol=1e-5)

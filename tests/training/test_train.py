@@ -132,8 +132,9 @@ def test_counts_alone_improve_the_bundled_model_and_spare_durations_and_velociti
     assert after.f > before.f + 5
     assert after.offset_f >= before.offset_f
 
-    def velocity_error(model):
-        errors = []
+    def velocities(model):
+        """Of the notes found: their own, and how far each is from the true one."""
+        heard, errors = [], []
         for path in (tmp_path / "test").glob("*.flac"):
             true, found = (
                 read_notes(path.with_suffix(".tsv")),
@@ -143,9 +144,14 @@ def test_counts_alone_improve_the_bundled_model_and_spare_durations_and_velociti
                 abs(true.onset_s[:, None] - found.onset_s) < 0.05
             )
             errors += list((true.velocity[:, None] - found.velocity)[same])
-        return np.abs(errors).mean()
+            heard += list(found.velocity)
+        return heard, errors
 
-    assert velocity_error(result.model_path) < velocity_error(None) + 2
+    # Counts say nothing of loudness, so the level is the labels': the first model's own.
+    labelled = [read_notes(path).velocity for path in (tmp_path / "run/labels").glob("*.mid")]
+    heard, errors = velocities(result.model_path)
+    assert np.mean(heard) == pytest.approx(np.concatenate(labelled).mean(), abs=8)
+    assert np.std(errors) < np.std(velocities(None)[1]) + 2
 
 
 @pytest.mark.parametrize("precision", ["float16", "bfloat16"])
