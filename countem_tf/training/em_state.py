@@ -43,7 +43,9 @@ class Recording:
         if score is not None:
             score = Counts(**score) if isinstance(score, dict) else Score(Notes.from_rows(score))
         verdict = Verdict(**{**tree["verdict"], "score": score})
-        labels = labels and Labels(Notes.from_rows(labels[0]), Notes.from_rows(labels[1]), labels[2])
+        labels = labels and Labels(
+            Notes.from_rows(labels[0]), Notes.from_rows(labels[1]), labels[2]
+        )
         return cls(**{**tree, "verdict": verdict, "labels": labels})
 
 
