@@ -6,7 +6,6 @@ after one untimed run each. Basic Pitch's environment is made if it is not there
 """
 
 import argparse
-import os
 import statistics
 import subprocess
 import sys
@@ -20,6 +19,7 @@ sys.path.insert(0, str(ROOT))
 
 import countem_tf  # noqa: E402
 from countem_tf.audio import check_audio, find_audio  # noqa: E402
+from countem_tf.cores import usable_cores  # noqa: E402
 
 Tool = Callable[[list[Path], Path], float]
 
@@ -81,7 +81,7 @@ def print_speed(tools: dict[str, Tool], files: list[Path], repeats: int) -> None
         for name, tool in tools.items():
             with tempfile.TemporaryDirectory() as folder:
                 runs[name].append(tool(chosen, Path(folder)))
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    cores = usable_cores()
     print(f"\n{len(files)} files, {audio_s / 60:.1f} minutes, {cores} cores, {repeats} runs each\n")
     print("| tool | median s | range s | times real time |\n|---|---|---|---|")
     medians = []

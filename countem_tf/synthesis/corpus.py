@@ -5,7 +5,6 @@ import functools
 import hashlib
 import json
 import multiprocessing
-import os
 import signal
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
@@ -16,6 +15,7 @@ import numpy as np
 from tqdm import tqdm
 
 from countem_tf.atomic import atomic_path
+from countem_tf.cores import usable_cores
 from countem_tf.datasets.cache import CachedAudio, open_audio, store_audio
 from countem_tf.notes import Notes
 from countem_tf.synthesis import scenes
@@ -52,9 +52,8 @@ def render_corpus(recipe: Recipe, hours: float, folder: Path) -> list[tuple[Cach
     missing = [path for path in paths if not (path.exists() and path.with_suffix(".npy").exists())]
     if missing:
         find_sources(recipe.sound_sources)
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         # Each worker holds its own copy of the soundfonts.
-        workers = min(cores or 1, 8, 1 + len(missing) // 50)
+        workers = min(usable_cores(), 8, 1 + len(missing) // 50)
         for _ in tqdm(
             _render(recipe, missing, workers), "rendering", len(missing), leave=False, disable=None
         ):

@@ -4,13 +4,13 @@ Crop number `i` depends on the seed and `i` alone. A resumed run therefore sees 
 uninterrupted one would, and a step's batch is the same on any number of replicas.
 """
 
-import os
 from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
 import tensorflow as tf
 
+from countem_tf.cores import usable_cores
 from countem_tf.datasets.cache import CachedAudio
 from countem_tf.labeling.labels import Labels
 from countem_tf.level import level_gain
@@ -26,7 +26,7 @@ Example = tuple[CachedAudio, Labels]
 # An onset this far outside a crop can still reach into its targets.
 _REACH_S = 0.25
 # A fixed number: with AUTOTUNE the pipeline is slow until it has settled.
-_CROPS_IN_FLIGHT = min(2 * (os.cpu_count() or 1), 32)
+_CROPS_IN_FLIGHT = min(2 * usable_cores(), 32)
 
 
 class Crops:
