@@ -1,5 +1,7 @@
 """Keeps label times from wandering over the passes of EM."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from countem_tf.labeling.labels import Labels
@@ -27,7 +29,7 @@ def keep_earlier_times(new: Labels, earlier: Labels, within_s: float) -> Labels:
         offset_s = np.where(ends_alike, before.offset_s[nearest], rows[own, 1])
         offset_s = np.minimum(offset_s, np.r_[onset_s[1:], np.inf])
         rows[own, 0], rows[own, 1] = onset_s, np.maximum(offset_s, onset_s + SLIVER_S)
-    return Labels(Notes.from_rows(rows), new.ignored)
+    return replace(new, notes=Notes.from_rows(rows))
 
 
 def _nearest(rising: np.ndarray, values: np.ndarray) -> np.ndarray:

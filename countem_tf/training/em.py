@@ -101,7 +101,6 @@ class CountEM:
                 labels, within_s = new.labels, self._settings.keep_times_within_seconds
                 if best.labels is not None and within_s:
                     labels = keep_earlier_times(labels, best.labels, within_s)
-                labels = dataclasses.replace(labels, tuning_semitones=heard.tuning_semitones)
                 best = Recording(
                     best.verdict, labels, new.distance, new.missing_notes, accepted_in=iteration
                 )

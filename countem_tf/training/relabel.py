@@ -1,6 +1,6 @@
 """The E-step for one recording: from what the model hears, and a score or counts, to labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -84,6 +84,7 @@ def label_recording(
 
     target = target.with_noise(settings.histogram_noise, seed=settings.seed, name=name)
     labels = labels or _top_k_labels(model, activations, target, radius)
+    labels = replace(labels, tuning_semitones=activations.tuning_semitones)
     missing_notes = int(target.counts.sum()) - len(labels.notes)
     return Proposal(labels, _distance(model, activations, target, settings), missing_notes)
 
