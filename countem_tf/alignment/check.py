@@ -13,7 +13,7 @@ from countem_tf.alignment.fit import Fit, measure_fit
 from countem_tf.alignment.movements import played_movements
 from countem_tf.alignment.peaks import Peaks
 from countem_tf.alignment.transposition import describe_shift, shift_similarities, transposed
-from countem_tf.alignment.verdicts import Verdict
+from countem_tf.alignment.verdicts import SURE_CONFIDENCE, Verdict
 from countem_tf.notes import LOWEST_PITCH, Notes
 from countem_tf.scores.score import Score
 from countem_tf.timing import seconds_to_clock
@@ -123,7 +123,9 @@ def _best_shift(peaks: Peaks, notes: Notes) -> tuple[int, Fit]:
     fits = {shift: measure_fit(peaks, transposed(notes, shift)) for shift in likeliest if shift}
     semitones = max(fits, key=lambda shift: fits[shift].anchors.gain)
     best = fits[semitones]
-    needed = max(_SHIFT_FITS, _SHIFT_FIT_RATIO * written.confidence)
+    # A weak listener hears a bell's hum, or a flat singer's lower key, more clearly than the note.
+    least = SURE_CONFIDENCE if written.is_believed else _SHIFT_FITS
+    needed = max(least, _SHIFT_FIT_RATIO * written.confidence)
     return (semitones, best) if best.is_believed and best.confidence >= needed else (0, written)
 
 

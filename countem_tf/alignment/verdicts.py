@@ -7,7 +7,8 @@ from pathlib import Path
 from countem_tf.scores.score import Counts, Score
 from countem_tf.scores.write import write_table
 
-_SURE_CONFIDENCE = 0.75
+#: A transposition that fits less well than this is in doubt.
+SURE_CONFIDENCE = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +38,7 @@ class Verdict:
     @property
     def is_doubtful(self) -> bool:
         """Whether a model that hears this sound better might find otherwise."""
-        is_weakly_moved = self.semitones and (self.confidence or 0) < _SURE_CONFIDENCE
+        is_weakly_moved = self.semitones and (self.confidence or 0) < SURE_CONFIDENCE
         return bool(is_weakly_moved) or self.verdict in ("mismatch", "unsure")
 
     def overturns(self, earlier: "Verdict") -> bool:
