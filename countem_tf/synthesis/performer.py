@@ -29,6 +29,7 @@ class _Manner:
     vibrato_hz: float
     slur_share: float
     swell_db: float
+    bloom_db: float
     release_s: float
     extra_decay_db_per_s: float
     db_per_octave: float
@@ -76,7 +77,12 @@ def _damping_times_s(rng: Generator, notes: Notes, instrument: Instrument) -> np
         damped_s += rng.uniform(0.005, 0.06) + (notes.pitch > _HIGHEST_DAMPED_PITCH) * _UNDAMPED_S
     for pitch in np.unique(notes.pitch):
         same = np.flatnonzero(notes.pitch == pitch)
-        damped_s[same[:-1]] = np.minimum(damped_s[same[:-1]], notes.onset_s[same[1:]])
+        again_s = notes.onset_s[same[1:]]
+        if not instrument.decays:
+            # A tone is stopped to be repeated. Without that, every dip would pass for a new note.
+            gaps_s = rng.uniform(0.015, 0.08, len(again_s))
+            again_s = again_s - np.minimum(gaps_s, np.diff(notes.onset_s[same]) / 4)
+        damped_s[same[:-1]] = np.minimum(damped_s[same[:-1]], again_s)
     return damped_s
 
 
@@ -93,10 +99,11 @@ def _draw_manner(rng: Generator, instrument: Instrument, tuning_semitones: float
         vibrato_hz=rng.uniform(4.5, 7),
         slur_share=slur_share * free_pitch,
         swell_db=0.0 if instrument.decays else rng.uniform(0.5, 4),
+        bloom_db=rng.uniform(0, 12) if instrument.family == "bowed" else 0.0,
         release_s=log_uniform(rng, 0.012, 0.08),
         extra_decay_db_per_s=log_uniform(rng, 1, 14) if instrument.decays else 0.0,
         # At one velocity, a piano's treble is softer than its bass.
-        db_per_octave=rng.normal(-3, 1) if instrument.family == "struck" else rng.normal(-0.5, 1.5),
+        db_per_octave=rng.normal(-4, 1) if instrument.family == "struck" else rng.normal(-0.5, 1.5),
     )
 
 
@@ -177,10 +184,12 @@ def _level_curve_db(
     if manner.decays:
         return -manner.extra_decay_db_per_s * since_s
     # Swells start after the attack, which must stay where it was measured.
-    swell = np.minimum(since_s / 0.3, 1) * (wander(rng, since_s, 2) + 0.3 * wander(rng, since_s, 9))
+    swell = np.minimum(since_s / 0.3, 1) * (wander(rng, since_s, 2) + 0.5 * wander(rng, since_s, 9))
     taper_s = min(held_s / 2, log_uniform(rng, 0.03, 0.4))
     taper = np.clip((since_s - held_s) / taper_s + 1, 0, 1) ** 2
-    return manner.swell_db * (swell - rng.uniform(0, 4) * taper)
+    # A bowed string takes a while to reach its full tone.
+    bloom = np.exp(-since_s / min(held_s / 3, log_uniform(rng, 0.03, 0.12)))
+    return manner.swell_db * (swell - rng.uniform(0, 4) * taper) - manner.bloom_db * bloom
 
 
 def _bend(tone: np.ndarray, speeds: np.ndarray, anchor: int) -> np.ndarray:

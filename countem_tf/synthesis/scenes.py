@@ -101,7 +101,11 @@ def _keyboard(rng: Generator, piece: Piece, instrument: Instrument) -> list[Part
     if instrument.decays and rng.random() < 0.5:
         instrument = replace(instrument, pedal_lifts_s=pedal_lifts_s(piece))
     lowest, highest = instrument.lowest_pitch, instrument.highest_pitch
-    return [(instrument, keyboard_part(rng, piece, lowest, highest))]
+    notes = keyboard_part(rng, piece, lowest, highest)
+    # Players bring out the treble.
+    voicing = rng.uniform(0, 6) * (notes.pitch - (lowest + highest) / 2) / 12
+    velocity = np.clip(notes.velocity + voicing, 22, 127)
+    return [(instrument, Notes.of(notes.onset_s, notes.offset_s, notes.pitch, velocity))]
 
 
 def _solo(
@@ -157,7 +161,7 @@ def _band(rng: Generator, piece: Piece) -> list[Part]:
 SCENES: dict[str, tuple[float, Callable[[Generator, Piece], list[Part]]]] = {
     "piano": (22, lambda rng, piece: _keyboard(rng, piece, instruments.PIANO)),
     "keyboard": (4, lambda rng, piece: _keyboard(rng, piece, pick(rng, instruments.KEYBOARDS))),
-    "guitar": (18, lambda rng, piece: [(instruments.GUITAR, guitar_part(rng, piece))]),
+    "guitar": (13, lambda rng, piece: [(instruments.GUITAR, guitar_part(rng, piece))]),
     "plucked": (
         2,
         lambda rng, piece: _solo(
@@ -165,7 +169,7 @@ SCENES: dict[str, tuple[float, Callable[[Generator, Piece], list[Part]]]] = {
         ),
     ),
     "bowed": (
-        13,
+        18,
         lambda rng, piece: _solo(
             rng, piece, pick(rng, (*instruments.BOWED, *[instruments.VIOLIN] * 4))
         ),

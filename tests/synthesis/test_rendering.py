@@ -73,6 +73,19 @@ def test_a_pedalled_note_rings_on_but_ends_with_its_key(lifts_s, rings):
     assert (tenths[8] > 0.1 * tenths[1], tenths[15]) == (rings, 0)
 
 
+@pytest.mark.parametrize(
+    "instrument", [instruments.VIOLIN, instruments.BLOWN[0], instruments.GUITAR]
+)
+def test_a_sustained_tone_stops_before_it_is_repeated(instrument):
+    def voice(pitch, velocity, num_samples):
+        return harmonic_tone(pitch, num_samples)
+
+    written = Notes.of([0.1, 0.5], [0.5, 0.9], [72, 72])
+    _, notes = perform(np.random.default_rng(0), written, instrument, voice, RENDER_RATE_HZ)
+    assert notes.onset_s.tolist() == [0.1, 0.5]
+    assert (0.42 <= notes.offset_s[0] <= 0.485) != instrument.decays
+
+
 @pytest.mark.parametrize("family", ["struck", "plucked", "bowed", "blown", "sung"])
 def test_our_own_voices_sound_at_their_pitch(family):
     voice = synthetic_voice(np.random.default_rng(1), family)
