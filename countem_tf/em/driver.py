@@ -43,7 +43,7 @@ from countem_tf.evaluation.agreement import changed_share
 from countem_tf.inference.predict import Predictor
 from countem_tf.labeling.acceptance import histogram_distance, keep_earlier_times
 from countem_tf.labeling.labelers import label_pair
-from countem_tf.labeling.labels import Labels
+from countem_tf.labeling.labels import Labels, pitches_near
 from countem_tf.labeling.pair import Pair
 from countem_tf.models.contract import NOTE_HEADS, Transcriber
 from countem_tf.report.picture import piano_roll_png
@@ -119,13 +119,16 @@ class CountEM:
         if best.verdict.score is not None:
             labels, distance = label_pair(pair), histogram_distance(pair)
             self._picture(track, labels, pair.peaks.activations)
-            changed = changed_share(labels.notes, best.labels.notes) if best.labels else 1.0
+            earlier, limit = best.labels, self._settings.settle_below
+            is_settled = bool(
+                limit and earlier and changed_share(labels.notes, earlier.notes) < limit
+            )
             if distance < best.distance:
                 missing = np.maximum(pair.histograms.counts.sum(0) - labels.notes.histogram(), 0)
                 if best.labels and (within_s := self._settings.keep_times_within_seconds):
                     labels = keep_earlier_times(labels, best.labels, within_s)
                 best = TrackState(best.verdict, labels, distance, int(missing.sum()), 0, iteration)
-            best = dataclasses.replace(best, is_settled=changed < self._settings.settle_below)
+            best = dataclasses.replace(best, is_settled=is_settled)
         return dataclasses.replace(best, seen_in=iteration)
 
     def _checked(
@@ -135,13 +138,13 @@ class CountEM:
         best, written = self._state.tracks.get(track.name), self._inputs.scores[track.name]
         pair_with = partial(Pair.of, self._model, activations)
         if best and not self._is_in_doubt(track):
-            return best, pair_with(best.verdict.score or written, track, self._settings.labels)
+            return best, pair_with(best.score_or(written), track, self._settings.labels)
         pair = pair_with(written, track, self._settings.labels)
         verdict = pair.check()
         if not best or verdict.overturns(best.verdict):
             report_verdict(track.name, verdict, is_first=iteration == 1)
             best = TrackState(verdict)
-        return best, pair.with_score(best.verdict.score or written)
+        return best, pair.with_score(best.score_or(written))
 
     def _is_in_doubt(self, track: Track) -> bool:
         """Validation's scores must stay as they are, or its passes could not be compared."""
@@ -215,7 +218,10 @@ class CountEM:
                 if t.name not in held_out
             ]
             recordings, weights = with_replay(own, self._settings)
-            crops = Crops(self._model, recordings, self._settings, weights)
+            near = pitches_near([y for _, y in own], self._settings.key_margin_semitones)
+            # Replayed clips keep the whole keyboard in practice.
+            pitches = [near] * len(own) + [None] * (len(recordings) - len(own))
+            crops = Crops(self._model, recordings, self._settings, weights, pitches)
             self._loop.train(crops, cycle.stop, cycle)
 
     def _picture(self, track: Track, labels: Labels, activations: Activations) -> None:

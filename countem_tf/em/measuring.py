@@ -16,14 +16,14 @@ from countem_tf.em.progress import report_test_set, report_validation
 from countem_tf.em.settings import TrainSettings
 from countem_tf.em.sharing import Listener
 from countem_tf.em.state import State
-from countem_tf.em.threshold import Onsets, choose_threshold
+from countem_tf.em.threshold import Onsets, choose_threshold, with_ornaments
 from countem_tf.em.validation import Validation
 from countem_tf.evaluation.agreement import measure_agreement
 from countem_tf.evaluation.metrics import Metrics
 from countem_tf.evaluation.tracks import ReferenceTrack, evaluate_activations
 from countem_tf.inference.predict import Predictor
+from countem_tf.labeling.labels import Labels
 from countem_tf.models.contract import Transcriber
-from countem_tf.notes import NUM_KEYS
 from countem_tf.scores.score import Counts, Score
 from countem_tf.timing import SAMPLE_RATE_HZ
 
@@ -59,21 +59,29 @@ class Measurer:
         names = validation.names if validation else choose_stand_ins(self._candidates()) * chooses
         tracks = [track for track in self._inputs.tracks if track.name in names]
         heard = {
-            name: (Onsets(*onsets), self._score(name), frames)
-            for name, (onsets, frames) in self._listener.share_out(tracks, self._hear, "validating")
+            name: (Onsets(*onsets), frames)
+            for name, (onsets, frames) in self._listener.share_out(
+                tracks, self._hear, "validating", keep=True
+            )
         }
         if chooses:
-            threshold = choose_threshold([found[:2] for found in heard.values()], threshold)
+            pairs = [
+                (onsets, with_ornaments(self._score(name), self._labels(name).notes))
+                for name, (onsets, _) in heard.items()
+            ]
+            threshold = choose_threshold(pairs, threshold)
         if validation and not iteration:
-            self._measure_others(validation, "before")
+            self._note_others(validation, "before", None)
         state.thresholds.append(threshold)
         if not validation:
             return
-        agreements = {}
-        for name, (onsets, score, frames) in heard.items():
-            grid = Activations(self._model.hop_samples, np.broadcast_to(0.0, (frames, NUM_KEYS)))
-            agreements[name] = list(measure_agreement(onsets.above(threshold), score, grid))
-        validation.agreements.append(agreements)
+        hop = self._model.hop_samples
+        validation.agreements.append(
+            {
+                name: list(measure_agreement(onsets.above(threshold), self._score(name), n, hop))
+                for name, (onsets, n) in heard.items()
+            }
+        )
         if validation.best == iteration:
             validation.weights = self._model.get_weights()
         report_validation(self._loop.summaries, validation, self._loop.step)
@@ -108,28 +116,31 @@ class Measurer:
         self._model.onset_threshold = state.thresholds[state.best]
         if validation := state.validation:
             self._model.set_weights(validation.weights)
-            if validation.best:
-                self._measure_others(validation, "after")
-            else:
-                validation.other_instruments["after"] = validation.other_instruments["before"]
+            found = validation.other_instruments
+            self._note_others(validation, "after", None if validation.best else found["before"])
 
     def write_metrics(self) -> None:
         write_text(self._metrics_path, json.dumps(self._state.report(), indent=1))
 
     def _hear(self, track: Track, activations: Activations) -> tuple[list[np.ndarray], int]:
-        labels = self._state.tracks[track.name].labels
-        assert labels is not None
+        labels = self._labels(track.name)
         # As in labelling, the score may have settled the semitone.
         semitones = round(activations.tuning_semitones - labels.tuning_semitones)
         onsets = Onsets.of(self._model, activations.transposed(semitones))
         return list(onsets), len(activations.onset)
 
     def _score(self, name: str) -> Score | Counts:
-        """As corrected by the check, or as written if the check left it out."""
-        return self._state.tracks[name].verdict.score or self._inputs.scores[name]
+        return self._state.tracks[name].score_or(self._inputs.scores[name])
 
-    def _measure_others(self, validation: Validation, when: str) -> None:
-        found = measure_other_instruments(self._model, self._predict_rendered)
+    def _labels(self, name: str) -> Labels:
+        labels = self._state.tracks[name].labels
+        assert labels is not None
+        return labels
+
+    def _note_others(
+        self, validation: Validation, when: str, known: dict[str, float] | None
+    ) -> None:
+        found = known or measure_other_instruments(self._model, self._predict_rendered)
         validation.other_instruments[when] = found
         self._loop.summaries.scalars("other_instruments", found, self._loop.step)
 

@@ -76,10 +76,12 @@ def _excerpts(
     for name, start_s in zip(names, starts_s, strict=True):
         stop = min((start_s + EXCERPT_S) * SAMPLE_RATE_HZ, audio[name].num_samples)
         parts.append(audio[name].read(start_s * SAMPLE_RATE_HZ, stop))
-    after, weights = list(predictor.each(parts)), model.get_weights()
-    model.set_weights(load_model(initial_model).get_weights())
-    before = list(predictor.each(parts)) if state.best else after
-    model.set_weights(weights)
+    before = after = list(predictor.each(parts))
+    if state.best:
+        weights = model.get_weights()
+        model.set_weights(load_model(initial_model).get_weights())
+        before = list(predictor.each(parts))
+        model.set_weights(weights)
     return [
         Excerpt(
             name,

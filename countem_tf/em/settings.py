@@ -68,6 +68,11 @@ class TrainSettings(RunSettings):
         "every recording in every pass.",
         within=(0, 1),
     )
+    key_margin_semitones: int = option(
+        88,
+        "On a CPU, train only the keys within this of the instrument's range; 88 trains all.",
+        within=(0, 88),
+    )
     keep_times_within_seconds: float = option(
         0.05,
         "A note that a later pass moves by less than this keeps its time, so times do not drift.",

@@ -30,6 +30,10 @@ class TrackState:
     #: The last pass changed so few of its labels that no later one looks at it.
     is_settled: bool = False
 
+    def score_or(self, written: Score | Counts) -> Score | Counts:
+        """As corrected by the check, or as written if the check left it out."""
+        return self.verdict.score or written
+
     def to_tree(self) -> dict[str, Any]:
         score, labels = self.verdict.score, self.labels
         score_tree = score.notes.rows() if isinstance(score, Score) else score and vars(score)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from countem_tf.activations import Activations
-from countem_tf.inference.decode import PEAK_RADIUS_S, whole_frames
-from countem_tf.inference.maxima import local_maxima
+from countem_tf.inference.decode import onset_peaks
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import LOWEST_PITCH, Notes
 from countem_tf.scores.score import Counts, Score
@@ -28,8 +27,7 @@ class Onsets(NamedTuple):
     @classmethod
     def of(cls, model: Transcriber, activations: Activations) -> "Onsets":
         onset, lowest = activations.onset, min(_THRESHOLDS[0], model.onset_threshold)
-        is_peak = local_maxima(onset, whole_frames(PEAK_RADIUS_S, model)) & (onset > lowest)
-        frame, key = np.nonzero(is_peak)
+        frame, key = np.nonzero(onset_peaks(model, onset, lowest))
         time_s = frames_to_seconds(frame, activations.hop_samples)
         return cls(time_s, key + LOWEST_PITCH, onset[frame, key])
 
@@ -37,6 +35,14 @@ class Onsets(NamedTuple):
         """As notes of no length."""
         kept = self.probability > threshold
         return Notes.of(self.time_s[kept], self.time_s[kept], self.pitch[kept])
+
+
+def with_ornaments(score: Score | Counts, labelled: Notes) -> Score | Counts:
+    """A trill has more notes than are written. Its labelled ones are added to the counts."""
+    if isinstance(score, Counts) or not score.num_ornaments:
+        return score
+    counts = np.maximum(score.histogram(), labelled.histogram())
+    return Counts(np.zeros(1), np.full(1, np.inf), counts[np.newaxis])
 
 
 def choose_threshold(pairs: Sequence[tuple[Onsets, Score | Counts]], start: float) -> float:

@@ -30,18 +30,18 @@ class Agreement(NamedTuple):
         return 200 * self.shared / max(self.written + self.heard, 1)
 
 
-def measure_agreement(heard: Notes, score: Score | Counts, grid: Activations) -> Agreement:
-    """The score is aligned afresh to these notes alone, so no other model's alignment counts.
-
-    Of `grid`, only the length and the frame rate are used.
-    """
+def measure_agreement(
+    heard: Notes, score: Score | Counts, num_frames: int, hop_samples: int
+) -> Agreement:
+    """The score is aligned afresh to these notes alone, so no other model's alignment counts."""
     if isinstance(score, Counts):
         counts = score.tally(heard)
         sums = (int(x.sum()) for x in (score.counts, counts, np.minimum(counts, score.counts)))
         return Agreement(*sums)
-    onset = np.zeros((len(grid.onset) + 1, NUM_KEYS), np.float32)
-    onset[grid.nearest_frame(heard.onset_s), heard.pitch - LOWEST_PITCH] = 1
-    found = align(find_peaks(Activations(grid.hop_samples, onset), 1), score.notes, whole=True)
+    grid = Activations(hop_samples, np.zeros((num_frames + 1, NUM_KEYS), np.float32))
+    frames = np.minimum(grid.nearest_frame(heard.onset_s), num_frames)
+    grid.onset[frames, heard.pitch - LOWEST_PITCH] = 1
+    found = align(find_peaks(grid, 1), score.notes, whole=True)
     written = Notes.of(found.onset_s, found.offset_s, found.notes.pitch)
     # A sign does not say which notes are played, so neither side counts there.
     signs = ornament_signs(found)

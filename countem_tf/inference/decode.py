@@ -4,6 +4,7 @@ Times are float64 throughout: float32 has steps of a quarter of a millisecond af
 """
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import tensorflow as tf
@@ -64,10 +65,15 @@ def decode_rows(
     """
     onset = heads["onset"]
     threshold = model.onset_threshold if onset_threshold is None else onset_threshold
-    is_peak = local_maxima(onset, whole_frames(PEAK_RADIUS_S, model)) & (onset > threshold)
+    is_peak = onset_peaks(model, onset, threshold)
     # A single frame spans no time that a note could lie in.
     rows = _rows_at(model, heads, tf.where(is_peak & (tf.shape(onset)[0] > 1)))
     return tf.gather(rows, tf.argsort(rows[:, 0], stable=True))
+
+
+def onset_peaks(model: Transcriber, onset: Any, threshold: float) -> Any:
+    """`[frames, keys]`, a tensor or an array as `onset` is: whether a note begins there."""
+    return local_maxima(onset, whole_frames(PEAK_RADIUS_S, model)) & (onset > threshold)
 
 
 def _rows_at(model: Transcriber, heads: Heads, peaks: tf.Tensor) -> tf.Tensor:

@@ -5,9 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from countem_tf.inference.maxima import local_maxima
+from countem_tf.labeling.durations import cut_short
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.pair import Pair
-from countem_tf.notes import SLIVER_S, Notes
+from countem_tf.notes import Notes
 
 
 def histogram_distance(pair: Pair) -> float:
@@ -37,9 +38,8 @@ def keep_earlier_times(new: Labels, earlier: Labels, within_s: float) -> Labels:
         onset_s = np.where(is_same, before_s[nearest], now_s)
         ends_alike = is_same & (np.abs(before.offset_s[nearest] - rows[own, 1]) < within_s)
         offset_s = np.where(ends_alike, before.offset_s[nearest], rows[own, 1])
-        offset_s = np.minimum(offset_s, np.r_[onset_s[1:], np.inf])
-        rows[own, 0], rows[own, 1] = onset_s, np.maximum(offset_s, onset_s + SLIVER_S)
-    return replace(new, notes=Notes.from_rows(rows))
+        rows[own, 0], rows[own, 1] = onset_s, np.maximum(offset_s, onset_s)
+    return replace(new, notes=cut_short(Notes.from_rows(rows), np.inf))
 
 
 def _nearest(rising: np.ndarray, values: np.ndarray) -> np.ndarray:

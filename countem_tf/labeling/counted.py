@@ -9,7 +9,7 @@ Each window and key has one bonus b, which makes its chances add up to about its
 prior holds the bonus back, so a count that is too high cannot force a note where nothing is heard.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.special
@@ -50,13 +50,13 @@ def counted_labels(pair: Pair) -> Labels:
     attacks = find_attacks(pair.peaks, pair.model.positive_weight)
     chances = share_out(attacks, target)
     is_note, step = chances.sum(axis=1) > 0.5, _STEPS[chances.argmax(axis=1)]
-    parts = []
-    for semitones in _STEPS:
-        own = is_note & (step == semitones)
-        heard = notes_at(pair.model, activations, attacks.frame[own], attacks.key[own])
-        heard = with_faint_lengths(heard, activations, pair.model.sustain_threshold)
-        parts.append(replace(heard, pitch=heard.pitch + semitones))
-    notes = cut_short(Notes.merged(parts), pair.peaks.duration_s)
+    frame, key, step = attacks.frame[is_note], attacks.key[is_note], step[is_note]
+    heard = notes_at(pair.model, activations, frame, key)
+    heard = with_faint_lengths(heard, activations, pair.model.sustain_threshold)
+    # On one key, notes and attacks are in the same order.
+    rows = heard.rows()[np.argsort(heard.pitch, kind="stable")]
+    rows[:, 2] += step[np.lexsort((frame, key))]
+    notes = cut_short(Notes.from_rows(rows), pair.peaks.duration_s)
     return Labels(notes, all_keys(target.gaps_s(activations)))
 
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from countem_tf.alignment.align import align
 from countem_tf.inference.decode import MIN_NOTE_S, notes_at
 from countem_tf.labeling.durations import note_offsets
 from countem_tf.labeling.masks import is_sounding
@@ -13,7 +12,6 @@ from countem_tf.labeling.matching import match_notes
 from countem_tf.labeling.ornaments import ornament_signs
 from countem_tf.labeling.pair import Pair
 from countem_tf.notes import Notes
-from countem_tf.scores.score import Score
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +29,7 @@ def find_differences(pair: Pair) -> Differences:
     A peak over the model's threshold that no note takes is not written, unless an ornament's sign
     stands for it.
     """
-    assert isinstance(pair.score, Score)
-    model, peaks = pair.model, pair.peaks
-    if pair.settings.labeler == "matched" and pair.settings.check_scores:
-        alignment = pair.alignment
-    else:
-        alignment = align(peaks, pair.score.notes, aligned=pair.aligned)
+    model, peaks, alignment = pair.model, pair.peaks, pair.free_alignment
     matches = match_notes(peaks, exact_times_s(model, peaks), alignment)
     onset_s = np.clip(matches.onset_s, 0, peaks.duration_s)
     offset_s = np.maximum(note_offsets(peaks, alignment, matches.onset_s), onset_s + MIN_NOTE_S)
@@ -47,8 +40,7 @@ def find_differences(pair: Pair) -> Differences:
         bars = None if bar is None else bar[which]
         return Notes.of(onset_s[which], offset_s[which], pitch[which], bar=bars)
 
-    is_spare = peaks.probability > model.onset_threshold
-    is_spare[matches.peak[matches.peak >= 0]] = False
+    is_spare = matches.spare(peaks.probability > model.onset_threshold)
     spare = notes_at(model, peaks.activations, peaks.frame[is_spare], peaks.key[is_spare])
     spare = spare.select(~is_sounding(ornament_signs(alignment), spare.onset_s, spare.pitch))
     if bar is not None:

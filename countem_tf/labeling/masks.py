@@ -33,8 +33,7 @@ def unwritten_ornaments(peaks: Peaks, matches: Matches, notes: Notes) -> Notes:
 
     Other unexplained peaks, such as overtones, are the mistakes that training should remove.
     """
-    spare = peaks.probability >= _ORNAMENT_PROBABILITY
-    spare[matches.peak[matches.peak >= 0]] = False
+    spare = matches.spare(peaks.probability >= _ORNAMENT_PROBABILITY)
     time_s, pitch = peaks.time_s[spare], peaks.key[spare] + LOWEST_PITCH
     beside = np.any([is_sounding(notes, time_s, pitch + s) for s in ORNAMENT_SEMITONES], axis=0)
     found = Notes.of(time_s[beside], time_s[beside], pitch[beside])

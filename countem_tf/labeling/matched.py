@@ -34,8 +34,7 @@ def matched_labels(pair: Pair) -> Labels:
         alignment.notes.pitch[kept],
         is_ornamented=None if signs is None else signs[kept],
     )
-    is_spare = peaks.probability >= _ORNAMENT_PROBABILITY
-    is_spare[matches.peak[matches.peak >= 0]] = False
+    is_spare = matches.spare(peaks.probability >= _ORNAMENT_PROBABILITY)
     spare_s = np.maximum(peak_s[is_spare], 0)
     spare = Notes.of(spare_s, spare_s, peaks.key[is_spare] + LOWEST_PITCH)
     notes = cut_short(_with_velocities(peaks, play_out_ornaments(written, spare)), peaks.duration_s)

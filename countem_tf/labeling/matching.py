@@ -47,6 +47,10 @@ class Matches:
     #: Its index in `Peaks`, or -1.
     peak: np.ndarray
 
+    def spare(self, among: np.ndarray) -> np.ndarray:
+        """`[peaks]`: those of `among` that no note has taken."""
+        return among & ~np.isin(np.arange(len(among)), self.peak)
+
 
 def match_notes(peaks: Peaks, peak_s: np.ndarray, alignment: Alignment) -> Matches:
     """Assigns notes to peaks, whose exact times are `peak_s`, one pitch at a time.

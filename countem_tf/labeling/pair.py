@@ -60,9 +60,17 @@ class Pair:
         settings, notes = self.settings, self.score.notes
         # Counting needs one only to cut windows, or to find passages that one side lacks.
         counting_needs_it = not self.aligned and (settings.window_seconds or settings.check_scores)
-        if settings.labeler == "matched" or counting_needs_it:
-            return align(self.peaks, notes, aligned=self.aligned, whole=not settings.check_scores)
-        return Alignment.as_written(notes)
+        if settings.labeler != "matched" and not counting_needs_it:
+            return Alignment.as_written(notes)
+        if settings.check_scores:
+            return self.free_alignment
+        return align(self.peaks, notes, aligned=self.aligned, whole=True)
+
+    @cached_property
+    def free_alignment(self) -> Alignment:
+        """One that may leave out passages of either side, whatever the settings."""
+        assert isinstance(self.score, Score)
+        return align(self.peaks, self.score.notes, aligned=self.aligned)
 
     @cached_property
     def histograms(self) -> Histograms:

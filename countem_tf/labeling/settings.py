@@ -72,7 +72,7 @@ class LabelSettings:
         if self.histogram_noise and self.labeler not in ("top_k", "counted"):
             raise InputError(
                 f"--histogram_noise changes counts, which --labeler={self.labeler} does not use. "
-                "Add --labeler=top_k."
+                "Add --labeler=top_k or --labeler=counted."
             )
 
     def trusts_times(self, aligned: bool) -> bool:

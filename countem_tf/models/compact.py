@@ -26,6 +26,7 @@ _RELATED_KEYS = (12, 1, 19, 2, 24, 7, 28, 5, 31, 36)
 # A tile's activations stay in a core's cache. At 64 frames their strides would collide there.
 _TILE_FRAMES = 60
 _STREAM_STEP_SAMPLES = 4096
+_ALL_KEYS = slice(0, NUM_KEYS)
 
 #: Spectra, each block's past input, and whether the audio ends here, to outputs and new pasts.
 _Step = Callable[[tf.Tensor, list[tf.Tensor], Any], tuple[tf.Tensor, list[tf.Tensor]]]
@@ -82,9 +83,14 @@ class CompactTranscriber(Transcriber):
     def heads(
         self, features: tf.Tensor, names: tuple[str, ...], training: bool = False
     ) -> dict[str, tf.Tensor]:
+        return self.heads_of_keys(features, names, _ALL_KEYS)
+
+    def heads_of_keys(
+        self, features: tf.Tensor, names: tuple[str, ...], keys: slice
+    ) -> dict[str, tf.Tensor]:
         batch, frames = tf.shape(features)[0], tf.shape(features)[1]
         padded = tf.pad(features, [[0, 0], [0, -frames % self.frame_multiple], [0, 0]])
-        step, pasts = self._network(batch)
+        step, pasts = self._network(batch, keys)
         return _to_heads(step(padded, pasts, True)[0][:frames], names)
 
     def chunk_heads(
@@ -149,15 +155,18 @@ class CompactTranscriber(Transcriber):
         features = portable_spectra(audio, self.hop_samples, tuning_semitones)
         return _to_heads(step(features, zeros, True)[0], NOTE_HEADS)
 
-    def _network(self, batch: tf.Tensor | int) -> tuple[_Step, list[tf.Tensor]]:
-        """A step from `[batch, frames, spectra]` to `[frames, batch, 88, heads]`, and first pasts.
+    def _network(
+        self, batch: tf.Tensor | int, keys: slice = _ALL_KEYS
+    ) -> tuple[_Step, list[tf.Tensor]]:
+        """A step from `[batch, frames, spectra]` to `[frames, batch, keys, heads]`, and pasts.
 
         Outputs lag inputs by the sum of the dilations, until the last step gives the rest.
         """
         if not self.built:
             self.build()
-        stem, mixers = self.stem.prepare(), [block.prepare() for block in self.blocks]
-        shifts = [block.dilation_frames * batch * NUM_KEYS for block in self.blocks]
+        num_keys = keys.stop - keys.start
+        stem, mixers = self.stem.prepare(keys), [block.prepare(num_keys) for block in self.blocks]
+        shifts = [block.dilation_frames * batch * num_keys for block in self.blocks]
         zeros = [tf.zeros([shift, self.channels], self.compute_dtype) for shift in shifts]
 
         def step(spectra: tf.Tensor, pasts: list[tf.Tensor], is_last: Any) -> tuple[Any, Any]:
@@ -168,7 +177,7 @@ class CompactTranscriber(Transcriber):
                 hidden = mix(rows, shift)
             operands = hidden, self.readout.kernel, self.readout.bias
             outputs = _dense(*(tf.cast(operand, tf.float32) for operand in operands))
-            return tf.reshape(outputs, [-1, batch, NUM_KEYS, len(NOTE_HEADS)]), kept
+            return tf.reshape(outputs, [-1, batch, num_keys, len(NOTE_HEADS)]), kept
 
         return step, zeros
 
@@ -211,17 +220,19 @@ class Stem(keras.layers.Layer):
         phases = np.outer(np.linspace(0, np.pi, NUM_KEYS), np.arange(self.registers) + 1)
         return tf.constant(np.cos(phases), tf.float32) @ self.by_register + self.bias
 
-    def prepare(self) -> Callable[[tf.Tensor], tf.Tensor]:
+    def prepare(self, keys: slice) -> Callable[[tf.Tensor], tf.Tensor]:
         """The layer as a function, with all that depends on the weights alone done once."""
         # The spectra are centred on 0.75, about the mean of music.
         bias = self.key_bias() - 0.75 * tf.reduce_sum(self.kernel, axis=0)
+        bias = bias[keys] if self.registers else bias
         bias, kernel = tf.cast(bias, self.compute_dtype), tf.cast(self.kernel, self.compute_dtype)
 
         def stem(spectra: tf.Tensor) -> tf.Tensor:
             columns = tf.reshape(tf.transpose(spectra), [spectra.shape[-1], -1])
-            stacked = harmonics.stack_harmonics(tf.cast(columns, self.compute_dtype))
+            stacked = harmonics.stack_harmonics(tf.cast(columns, self.compute_dtype), keys)
             mixed = tf.matmul(tf.reshape(stacked, [kernel.shape[0], -1]), kernel, transpose_a=True)
-            by_frame = tf.transpose(tf.reshape(mixed, [NUM_KEYS, -1, self.channels]), [1, 0, 2])
+            by_key = tf.reshape(mixed, [keys.stop - keys.start, -1, self.channels])
+            by_frame = tf.transpose(by_key, [1, 0, 2])
             return tf.reshape(tf.nn.relu(by_frame + bias), [-1, self.channels])
 
         return stem
@@ -247,14 +258,14 @@ class Block(keras.layers.Layer):
         self.from_groups = self.add_weight(shape=(groups, channels), initializer=small())
         self.own_key = self.add_weight(shape=(channels, channels), initializer=small())
 
-    def prepare(self) -> Callable[[tf.Tensor, tf.Tensor], tf.Tensor]:
+    def prepare(self, num_keys: Any) -> Callable[[tf.Tensor, tf.Tensor], tf.Tensor]:
         """The layer as a function of its input, with `shift` rows more at each end, and `shift`."""
         channels, groups = self.to_groups.shape
         over_time, bias, to_groups, intervals, from_groups, own_key = (
             tf.cast(weight, self.compute_dtype) for weight in self.weights
         )
         taps = tf.unstack(tf.reshape(over_time, [3, channels, channels]))
-        keys = np.arange(NUM_KEYS)
+        keys = np.arange(num_keys) if isinstance(num_keys, int) else tf.range(num_keys)
         by_interval = tf.gather(tf.transpose(intervals), keys[:, None] - keys + NUM_KEYS - 1)
         by_interval = tf.transpose(by_interval, [2, 0, 1])
         negated_tap, negated_from_groups = -taps[2], -from_groups
@@ -266,7 +277,7 @@ class Block(keras.layers.Layer):
             earlier, after = rows[:-shift], rows[2 * shift :]
             before, now = earlier[:-shift], earlier[shift:]
             timed = tf.nn.relu(_dense(now, taps[1], bias) + before @ taps[0] - after @ negated_tap)
-            grouped = tf.reshape(tf.transpose(timed @ to_groups), [groups, -1, NUM_KEYS])
+            grouped = tf.reshape(tf.transpose(timed @ to_groups), [groups, -1, num_keys])
             related = tf.transpose(tf.reshape(grouped @ by_interval, [groups, -1]))
             return tf.nn.relu(timed @ own_key + now - related @ negated_from_groups)
 

@@ -27,6 +27,7 @@ class Transcriber(keras.Model):
     #: Frames predicted at a time, context aside.
     chunk_frames: int
     #: True if crops do not affect each other and need little memory: a CPU gives each one core.
+    #: Such a model has `heads_of_keys`.
     fills_a_core: bool = False
     #: True if it has `portable_heads`.
     is_portable: bool = False
@@ -66,6 +67,12 @@ class Transcriber(keras.Model):
         self, features: tf.Tensor, names: tuple[str, ...], training: bool = False
     ) -> dict[str, tf.Tensor]:
         """The named heads in float32, computing only what they need."""
+        raise NotImplementedError
+
+    def heads_of_keys(
+        self, features: tf.Tensor, names: tuple[str, ...], keys: slice
+    ) -> dict[str, tf.Tensor]:
+        """`[batch, frames, keys]`, with less work: as if the keyboard had only those keys."""
         raise NotImplementedError
 
     def chunk_heads(

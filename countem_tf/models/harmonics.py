@@ -70,9 +70,9 @@ def power_to_level(power: tf.Tensor) -> tf.Tensor:
     return tf.math.log(1 + power) / 8
 
 
-def stack_harmonics(spectra: tf.Tensor) -> tf.Tensor:
-    """`[windows * bins, n]` to `[features, 88, n]`: the three bins around each harmonic."""
-    return tf.gather(tf.pad(spectra, [[0, 1], [0, 0]]), harmonic_rows())
+def stack_harmonics(spectra: tf.Tensor, keys: slice) -> tf.Tensor:
+    """`[windows * bins, n]` to `[features, keys, n]`: the three bins around each harmonic."""
+    return tf.gather(tf.pad(spectra, [[0, 1], [0, 0]]), tf.constant(harmonic_rows())[:, keys])
 
 
 def fft_length(window_samples: int) -> int:

@@ -28,6 +28,7 @@ _ADDED_SINCE_FORMAT_1 = {
     "own_threshold": False,
     "settle_below": 0.0,
     "replay_share": 0.0,
+    "key_margin_semitones": 88,
 }
 _logger = logging.getLogger(__name__)
 

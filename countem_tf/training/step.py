@@ -81,11 +81,12 @@ class Trainer:
 
     def _gradients(self, batch: Batch, scale: tf.Tensor) -> _Gradients:
         if visible_gpus() or not self.model.fills_a_core:
-            return self._batch_gradients(batch, scale)
+            return self._batch_gradients(batch, scale, None)
 
         # One crop to a core, whose cache it fits. The sum over crops has a fixed order.
         def of_crop(crop: Batch) -> _Gradients:
-            return self._batch_gradients({n: x[tf.newaxis] for n, x in crop.items()}, scale)
+            keys = slice(*tf.unstack(crop["keys"], 2)) if "keys" in crop else None
+            return self._batch_gradients({n: x[tf.newaxis] for n, x in crop.items()}, scale, keys)
 
         losses = dict.fromkeys([*self._heads, "total"], tf.float32)
         each = tf.map_fn(
@@ -96,10 +97,14 @@ class Trainer:
         )
         return tf.nest.map_structure(lambda values: tf.reduce_sum(values, axis=0), each)
 
-    def _batch_gradients(self, targets: Batch, scale: tf.Tensor) -> _Gradients:
+    def _batch_gradients(self, targets: Batch, scale: tf.Tensor, keys: slice | None) -> _Gradients:
         features = self.model.features(targets["audio"])
         with tf.GradientTape() as tape:
-            outputs = self.model.heads(features, self._heads, training=True)
+            if keys is None:
+                outputs = self.model.heads(features, self._heads, training=True)
+            else:
+                outputs = self.model.heads_of_keys(features, self._heads, keys)
+                targets = {name: targets[name][..., keys] for name in (*self._heads, "weight")}
             by_crop = head_losses(outputs, targets, self.model.positive_weight)
             losses = {n: tf.reduce_sum(x) / self._settings.batch_size for n, x in by_crop.items()}
             losses["total"] = tf.reduce_sum(list(losses.values()))

@@ -153,3 +153,13 @@ def test_the_table_keeps_a_name_as_text(tmp_path):
     write_verdicts(tmp_path / "verdicts.csv", verdicts)
     (row,) = csv.reader((tmp_path / "verdicts.csv").read_text("utf-8-sig").splitlines()[1:])
     assert row == ["'=1+1", "transposed", "0.46", "-2", "7", str(len(PIECE)), "5", "why"]
+
+
+def test_a_score_that_fits_weakly_is_moved_only_to_a_pitch_that_fits_surely():
+    order = np.random.default_rng(0).random(len(PLAYED))
+
+    def verdict(hum_share):
+        hum = transposed(PLAYED.select(order < hum_share), -12)
+        return check(Notes.merged([PLAYED.select(order < 0.65), hum]), Score(PIECE)).verdict
+
+    assert [verdict(0.9), verdict(1)] == ["ok", "transposed"]

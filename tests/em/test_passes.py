@@ -14,7 +14,7 @@ from countem_tf import Notes
 from countem_tf.alignment.verdicts import Verdict
 from countem_tf.cli.main import main
 from countem_tf.em import driver, measuring
-from countem_tf.em.threshold import Onsets, choose_threshold
+from countem_tf.em.threshold import Onsets, choose_threshold, with_ornaments
 from countem_tf.labeling.pair import Pair
 from countem_tf.scores.score import Counts, Score
 
@@ -29,6 +29,14 @@ def test_the_threshold_parts_the_counted_notes_from_the_rest(true, false, best):
     written = Notes.of(np.arange(20), np.arange(20) + 1, np.resize([60, 62], 20))
     for score in Score(written), Counts(np.zeros(1), np.full(1, 99), written.histogram()[None]):
         assert choose_threshold([(onsets, score)], 0.65) == best
+
+
+def test_a_trills_notes_do_not_raise_the_threshold():
+    played = Notes.of(np.arange(21), np.arange(21) + 1, np.resize([60, 62], 21))
+    onsets = Onsets(played.onset_s, played.pitch, np.r_[0.95, np.full(20, 0.72)])
+    score = Score(Notes.of([0], [21], [60], is_ornamented=np.array([True])))
+    assert choose_threshold([(onsets, score)], 0.65) == 0.75
+    assert choose_threshold([(onsets, with_ornaments(score, played))], 0.65) == 0.65
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,6 @@ from tiny_runs import weights_of
 
 import countem_tf
 from countem_tf import Notes
-from countem_tf.activations import Activations
 from countem_tf.alignment.verdicts import Verdict
 from countem_tf.cli.main import main
 from countem_tf.datasets.track import Track
@@ -29,7 +28,7 @@ from countem_tf.scores.score import Counts, Score
 pytestmark = pytest.mark.usefixtures("no_export")
 
 VOICES = [(52, 64, 0.3), (65, 75, 0.25), (76, 86, 0.2)]
-GRID = Activations(512, np.zeros((1000, 88), np.float32))
+GRID = 1000, 512
 
 
 def piece(seed, seconds=28):
@@ -50,18 +49,18 @@ def test_agreement_counts_wrong_and_missing_notes_at_any_tempo():
     rows = true.rows()[np.arange(len(true)) % 10 > 0]
     rows[::20, 2] = 30
     heard, right = Notes.from_rows(rows), int(np.sum(rows[:, 2] > 30))
-    assert measure_agreement(heard, score, GRID) == (len(true), len(heard), right)
+    assert measure_agreement(heard, score, *GRID) == (len(true), len(heard), right)
     counts = Counts(np.zeros(1), np.full(1, np.inf), true.histogram()[None])
-    assert measure_agreement(heard, counts, GRID) == (len(true), len(heard), right)
-    assert measure_agreement(piece(1), score, GRID).percent < 40
-    assert measure_agreement(Notes.of(), score, GRID).percent == 0
+    assert measure_agreement(heard, counts, *GRID) == (len(true), len(heard), right)
+    assert measure_agreement(piece(1), score, *GRID).percent < 40
+    assert measure_agreement(Notes.of(), score, *GRID).percent == 0
 
 
 def test_a_trill_that_is_heard_does_not_lower_the_agreement():
     onset_s, pitch = np.arange(25.0) + 1, 50 + np.arange(25) * 7 % 24
     written = Notes.of(onset_s, onset_s + 0.9, pitch, is_ornamented=onset_s == 11)
     trill = Notes.of([11.2, 11.4, 11.6], [11.4, 11.6, 11.8], pitch[10] + np.array([2, 0, 2]))
-    assert measure_agreement(Notes.merged([written, trill]), Score(written), GRID) == (24, 24, 24)
+    assert measure_agreement(Notes.merged([written, trill]), Score(written), *GRID) == (24, 24, 24)
 
 
 def candidate(name, notes, file=None, verdict="ok", **more):
