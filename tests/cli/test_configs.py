@@ -1,5 +1,6 @@
 """Every shipped flagfile, on a constructed copy of its dataset's layout."""
 
+import itertools
 import json
 from pathlib import Path
 
@@ -23,6 +24,7 @@ TEST_SETS = {
     "musicnet": {"maestro", "guitarset", "urmp"},
     "musicnet_piano": {"maestro", "guitarset", "urmp"},
 }
+STAGES = ["pretrain", "pretrain_2", "pretrain_3"]
 SHORT = [
     f"--init={TINY_MODEL}",
     "--steps=2",
@@ -34,17 +36,20 @@ SHORT = [
 
 def test_no_flagfile_is_left_untested():
     shipped = {path.stem for path in (ROOT / "configs").glob("*.flags")}
-    assert shipped == {*TEST_SETS, "paper", "pretrain", "pretrain_2"}
+    assert shipped == {*TEST_SETS, "paper", *STAGES}
 
 
-def test_the_second_stage_validates_on_instruments_within_its_own_sources():
-    flags, _ = parse_flags("pretrain", ["--flagfile=configs/pretrain_2.flags"])
-    settings = read_settings(PretrainSettings, flags)
-    assert settings.init == Path(parse_flags("pretrain", ["--flagfile=pretrain.flags"])[0].run_dir)
+@pytest.mark.parametrize("stages", list(itertools.pairwise(STAGES)))
+def test_a_stage_goes_on_from_the_last_and_validates_on_instruments_within_its_sources(stages):
+    earlier, settings = (
+        read_settings(PretrainSettings, parse_flags("pretrain", [f"--flagfile={name}.flags"])[0])
+        for name in stages
+    )
+    assert settings.init == earlier.run_dir != settings.run_dir
+    assert settings.seed != earlier.seed
     held_out = [Path(name) for name in settings.validation_sources if "/" in name]
-    assert {str(path.parent) for path in held_out} == {
-        s for s in settings.sound_sources if "/" in s
-    }
+    assert held_out and all(str(path.parent) in settings.sound_sources for path in held_out)
+    assert not {str(path) for path in held_out} & set(settings.sound_sources)
 
 
 @pytest.mark.parametrize("name", TEST_SETS)
