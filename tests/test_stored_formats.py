@@ -1,5 +1,6 @@
 """What a release wrote, every later release must open. Never regenerate tests/stored."""
 
+import dataclasses
 import json
 import shutil
 
@@ -8,10 +9,15 @@ import pytest
 from tiny_runs import STORED, TINY_MODEL, tiny_flags, weights_of
 
 import countem_tf
-from countem_tf.cli.main import main
+from countem_tf.cli.common_flags import read_settings
+from countem_tf.cli.main import main, parse_flags
 from countem_tf.models.storage import model_digest, save_model
 from countem_tf.scores.read import read_notes
 from countem_tf.training.checkpoints import load_checkpoint
+from countem_tf.training.run_folder import RunFolder
+
+DEMO_STEPS = parse_flags("demo", [])[0].steps
+RELEASED_SETTINGS = json.loads((STORED.parents[1] / "pinned/default_settings.json").read_text())
 
 
 @pytest.mark.parametrize(("version", "name"), [(1, "run/model.keras"), (2, "registers.keras")])
@@ -91,6 +97,24 @@ def test_a_run_keeps_a_value_that_a_shipped_flagfile_has_changed(tmp_path, is_fr
         np.testing.assert_allclose(weights_of(run), weights_of(STORED / "run"), atol=1e-4)
 
 
+@pytest.mark.parametrize(
+    ("steps", "flags"),
+    [(750, []), (750, ["--flagfile=folder.flags"]), (600, [f"--steps={DEMO_STEPS}"])],
+)
+def test_a_run_with_the_first_releases_defaults_keeps_them(tmp_path, steps, flags):
+    run = shutil.copytree(STORED / "run", tmp_path / "run")
+    words = [*flags, f"--data_dir={STORED / 'data'}", f"--run_dir={run}"]
+    settings = read_settings(countem_tf.TrainSettings, parse_flags("train", words)[0])
+    manifest = json.loads((run / "run.json").read_text())
+    manifest["settings"] = RELEASED_SETTINGS | {"steps": steps}
+    (run / "run.json").write_text(json.dumps(manifest))
+    folder = RunFolder(settings, "train")
+    with folder.held():
+        kept = dataclasses.replace(settings, **folder.former_settings).values()
+    assert {**kept, "command": "train"}.items() >= manifest["settings"].items()
+    assert (kept["validation_share"], kept["key_margin_semitones"]) == (0, 88)
+
+
 def test_a_run_is_finished_without_the_videos_that_its_release_did_not_see(tmp_path):
     root = shutil.copytree(STORED, tmp_path / "stored")
     max(root.glob("run/checkpoints/*.npz")).unlink()
@@ -105,8 +129,8 @@ def test_a_version_1_run_goes_on_without_the_defaults_that_came_later(tmp_path):
     max(root.glob("run/checkpoints/*.npz")).unlink()
     (root / "run/model.keras").unlink()
     flags = tiny_flags(root / "data", root / "run", f"--eval_dir={root / 'test'}")
-    for flag in "--validation_share=0", "--replay_share=0", "--noown_threshold", "--settle_below=0":
-        flags.remove(flag)
+    later = "validation_share", "replay_share", "own_threshold", "settle_below", "key_margin"
+    flags = [flag for flag in flags if not any(name in flag for name in (*later, "optimizer"))]
     assert main(["train", *flags]) == 0
     np.testing.assert_allclose(weights_of(root / "run"), weights_of(STORED / "run"), atol=1e-4)
     assert json.loads((root / "run/metrics.json").read_text())["validation"] is None

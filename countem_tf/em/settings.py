@@ -39,7 +39,7 @@ class TrainSettings(RunSettings):
         fixed=False,
     )
     em_iterations: int = option(
-        5, "Labelling passes, each followed by its share of --steps.", within=(1, 1000)
+        3, "Labelling passes, each followed by its share of --steps.", within=(1, 1000)
     )
     convergence: float = option(
         0.001,
@@ -69,7 +69,7 @@ class TrainSettings(RunSettings):
         within=(0, 1),
     )
     key_margin_semitones: int = option(
-        88,
+        12,
         "On a CPU, train only the keys within this of the instrument's range; 88 trains all.",
         within=(0, 88),
     )

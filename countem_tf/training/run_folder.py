@@ -19,9 +19,16 @@ from countem_tf.training.settings import RunSettings
 
 FORMAT_VERSION = 2
 _MANIFEST = "run.json"
-# Values that the shipped flagfiles changed: release 0.1.0's, and today's. That release's runs have
-# no "version" in their manifest, and the same command finishes them with the former value.
-_CHANGED_SINCE_FIRST_RELEASE = {"clip_norm": (3.0, 264.0)}
+# Defaults and shipped flags that have changed: release 0.1.0's value, and today's. That release's
+# runs have no "version" in their manifest, and the same command finishes them as they began.
+_CHANGED_SINCE_FIRST_RELEASE = (
+    ("clip_norm", 3.0, 264.0),
+    ("steps", 750, 240),
+    ("steps", 600, 240),  # the demo's
+    ("em_iterations", 5, 3),
+    ("optimizer", "adam", "muon"),
+    ("learning_rate", 1.5e-3, 3e-3),
+)
 # Settings that a run of format 1 does not have, with the values that make it go on as it began.
 _ADDED_SINCE_FORMAT_1 = {
     "validation_share": 0.0,
@@ -107,7 +114,7 @@ class RunFolder:
                     f"{self.path}: was begun by {before['command']}. Give another --run_dir."
                 )
             if is_from_first_release(self.path) and self._command == "train":
-                for name, (former, today) in _CHANGED_SINCE_FIRST_RELEASE.items():
+                for name, former, today in _CHANGED_SINCE_FIRST_RELEASE:
                     if (before.get(name), wanted[name]) == (former, today):
                         wanted[name] = self.former_settings[name] = former
                         _logger.info("keeping --%s=%s, which this run began with", name, former)

@@ -28,7 +28,8 @@ from countem_tf.training.workers import Workers
 
 audio = store_audio(Path(sys.argv[1]), np.random.default_rng(0).normal(size=64000))
 examples = [(audio, Labels(Notes.of([1, 2, 3], [2, 3, 4], [60, 64, 67])))]
-settings = RunSettings(run_dir="unused", batch_size=4, crop_seconds=1, clip_norm=0.05)
+sizes = {"batch_size": 4, "crop_seconds": 1}
+settings = RunSettings(run_dir="unused", optimizer="adam", clip_norm=0.05, **sizes)
 report = {}
 for replicas in (2, 1):
     strategy = Cluster(Workers(), replicas).strategy
