@@ -22,6 +22,8 @@ _SHIFTS_TRIED = 4
 # A transposition must fit well, and this many times better than the written pitch.
 _SHIFT_FITS = 0.25
 _SHIFT_FIT_RATIO = 2.0
+# With this many clear peaks for each written note, the model may be taking partials for notes.
+_OVERTONES_RATIO = 2.0
 # Another way through the repeats must fit this many times better than the written one.
 _UNFOLDING_MARGIN = 1.02
 # An aligned score is right if this share of the clear peaks lie this near a note of their pitch.
@@ -41,14 +43,14 @@ def check_score(peaks: Peaks, score: Score, *, aligned: bool) -> Verdict:
     if not aligned and (of_part := _check_movements(peaks, score)):
         return of_part
 
-    semitones, fit = _best_shift(peaks, score.notes)
+    semitones, fit, is_the_piece = _best_shift(peaks, score.notes)
     findings = {"transposed": describe_shift(semitones)} if semitones else {}
     if score.unfoldings:
         description, fit = _best_unfolding(peaks, score, semitones, fit)
         findings |= {"repeats": description} if description else {}
     found = replace(found, confidence=fit.confidence)
-    if not fit.is_believed:
-        return _doubt(found, peaks, fit)
+    if not fit.is_believed and not (is_the_piece and fit.beats_chance):
+        return _doubt(found, peaks, fit, is_the_piece)
 
     notes = fit.notes.select(~unplayed_notes(peaks, fit.notes, fit.anchors))
     if len(notes) < len(fit.notes):
@@ -93,9 +95,12 @@ def _check_movements(peaks: Peaks, score: Score) -> Verdict | None:
     )
 
 
-def _doubt(found: Verdict, peaks: Peaks, fit: Fit) -> Verdict:
+def _doubt(found: Verdict, peaks: Peaks, fit: Fit, is_the_piece: bool) -> Verdict:
     if reason := peaks.why_unreliable(len(fit.notes)):
         return replace(found, verdict="unsure", detail=reason)
+    if is_the_piece:
+        detail = "the score fits better at another pitch, but the model may be hearing overtones"
+        return replace(found, verdict="unsure", detail=detail)
     if not fit.is_poor:
         return replace(found, verdict="unsure", detail="the score fits little better than chance")
     detail = "the score fits no better than another piece would, at any pitch"
@@ -114,19 +119,23 @@ def _share_on_time(peaks: Peaks, notes: Notes) -> float:
     return float(np.mean(last > first))
 
 
-def _best_shift(peaks: Peaks, notes: Notes) -> tuple[int, Fit]:
+def _best_shift(peaks: Peaks, notes: Notes) -> tuple[int, Fit, bool]:
+    """The semitones to add, the fit there, and whether the score fits well at any pitch."""
     written = measure_fit(peaks, notes)
     if written.confidence * _SHIFT_FIT_RATIO > 1:
-        return 0, written
+        return 0, written, written.is_believed
     similarities = shift_similarities(peaks.histogram(), notes.histogram())
     likeliest = sorted(similarities, key=lambda shift: -similarities[shift])[:_SHIFTS_TRIED]
     fits = {shift: measure_fit(peaks, transposed(notes, shift)) for shift in likeliest if shift}
     semitones = max(fits, key=lambda shift: fits[shift].anchors.gain)
     best = fits[semitones]
+    if not best.is_believed or best.confidence < _SHIFT_FITS:
+        return 0, written, written.is_believed
     # A weak listener hears a bell's hum, or a flat singer's lower key, more clearly than the note.
-    least = SURE_CONFIDENCE if written.is_believed else _SHIFT_FITS
-    needed = max(least, _SHIFT_FIT_RATIO * written.confidence)
-    return (semitones, best) if best.is_believed and best.confidence >= needed else (0, written)
+    hears_overtones = peaks.num_clear > _OVERTONES_RATIO * len(notes)
+    least = SURE_CONFIDENCE if written.is_believed or hears_overtones else _SHIFT_FITS
+    is_moved = best.confidence >= max(least, _SHIFT_FIT_RATIO * written.confidence)
+    return (semitones, best, True) if is_moved else (0, written, True)
 
 
 def _best_unfolding(peaks: Peaks, score: Score, semitones: int, written: Fit) -> tuple[str, Fit]:

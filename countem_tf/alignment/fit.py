@@ -38,9 +38,12 @@ class Fit:
         return self.confidence < max(_POOR, _POOR_OF_SURE_SHARE * self.sure_share)
 
     @property
+    def beats_chance(self) -> bool:
+        return self.confidence >= _FITS and self.confidence * self.perfect >= _FITS_NOTES
+
+    @property
     def is_believed(self) -> bool:
-        is_ample = self.confidence >= _FITS and self.confidence * self.perfect >= _FITS_NOTES
-        return is_ample and not self.is_poor
+        return self.beats_chance and not self.is_poor
 
 
 def measure_fit(peaks: Peaks, notes: Notes, anchors: Anchors | None = None) -> Fit:

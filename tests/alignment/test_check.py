@@ -155,6 +155,21 @@ def test_the_table_keeps_a_name_as_text(tmp_path):
     assert row == ["'=1+1", "transposed", "0.46", "-2", "7", str(len(PIECE)), "5", "why"]
 
 
+def test_a_bell_whose_partials_are_heard_instead_of_its_notes_keeps_its_score():
+    order = np.random.default_rng(0).random((3, len(PLAYED)))
+    partials = [
+        transposed(PLAYED.select(draws < 0.75), step)
+        for draws, step in zip(order, (-12, 15, 19), strict=True)
+    ]
+    partials[1:] = [
+        replace(n, onset_s=n.onset_s + 0.3, offset_s=n.offset_s + 0.3) for n in partials[1:]
+    ]
+    score = Score(PIECE)
+    found = check(Notes.merged(partials), score)
+    assert (found.verdict, found.score, found.semitones) == ("unsure", score, 0)
+    assert "overtones" in found.detail
+
+
 def test_a_score_that_fits_weakly_is_moved_only_to_a_pitch_that_fits_surely():
     order = np.random.default_rng(0).random(len(PLAYED))
 
