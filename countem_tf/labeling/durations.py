@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from countem_tf.activations import Activations
 from countem_tf.alignment.align import Alignment
@@ -16,6 +17,10 @@ _SHARES_OF_LENGTH = np.linspace(0.4, 1, 25)
 _SAME_TIME_S = 0.002
 _FAINTEST_SUSTAIN = 0.02
 _LONGEST_FAINT_S = 2.0
+# Where the typical note's sustain is lower, the model does not know the sound.
+_SURE_SUSTAIN = 0.8
+_LOWEST_END_SHARE = 0.15
+_QUIET_FRAMES = 3
 
 
 def note_offsets(peaks: Peaks, alignment: Alignment, onset_s: np.ndarray) -> np.ndarray:
@@ -43,9 +48,11 @@ def note_offsets(peaks: Peaks, alignment: Alignment, onset_s: np.ndarray) -> np.
 
 
 def with_faint_lengths(notes: Notes, activations: Activations, sustain_threshold: float) -> Notes:
-    """Gives a length to each decoded note whose sustain never rose to the threshold.
+    """Gives decoded notes their lengths where the sustain threshold cannot.
 
-    It ends where its sustain has fallen by half. With hardly any, it is as long as a typical note.
+    That is a note whose sustain never reaches it, and every note of an unfamiliar sound, whose
+    sustain flickers. It ends where its sustain stays under a share of its start, which is smaller
+    the less sure the model is. With hardly any sustain, it is as long as a typical note.
     """
     if (sustain := activations.sustain) is None or not len(notes):
         return notes
@@ -55,10 +62,14 @@ def with_faint_lengths(notes: Notes, activations: Activations, sustain_threshold
     traces = sustain[np.minimum(frames, len(sustain) - 1), notes.pitch[:, None] - LOWEST_PITCH]
     rising = traces[:, : round(SLOW_START_S / frame_s) + 1]
     top, has_begun = rising.max(axis=1), frames - frames[:, :1] > rising.argmax(axis=1)[:, None]
-    has_ended = has_begun & (traces < top[:, None] / 2)
+    typical = float(np.median(rising[:, 1:].mean(axis=1)))
+    is_quiet = traces < max(typical**2 / 2, _LOWEST_END_SHARE) * top[:, None]
+    is_quiet = np.pad(is_quiet, [(0, 0), (0, _QUIET_FRAMES - 1)], constant_values=True)
+    has_ended = has_begun & sliding_window_view(is_quiet, _QUIET_FRAMES, axis=1).all(axis=2)
     has_ended[:, -1] = True
+    is_decoded = (top > sustain_threshold) & (typical >= _SURE_SUSTAIN)
     length_s = np.where(
-        top > sustain_threshold, notes.offset_s - notes.onset_s, frame_s * has_ended.argmax(axis=1)
+        is_decoded, notes.offset_s - notes.onset_s, frame_s * has_ended.argmax(axis=1)
     )
     is_known = top > _FAINTEST_SUSTAIN
     length_s[~is_known] = np.median(length_s[is_known]) if is_known.any() else DEFAULT_NOTE_S

@@ -72,6 +72,16 @@ def test_a_faint_sustain_gives_the_length_and_none_gives_a_typical_one():
     assert notes.offset_s == pytest.approx(LINE.offset_s, abs=0.06)
 
 
+def test_the_flickering_sustain_of_an_unfamiliar_sound_does_not_cut_notes_short():
+    onset = hear(LINE).onset
+    sustain = np.zeros_like(onset)
+    for onset_s, offset_s, pitch, _ in LINE.rows():
+        held = sustain[round(onset_s / FRAME_S) : round(offset_s / FRAME_S), int(pitch) - 21]
+        held[:] = np.resize([0.7, 0.7, 0.3, 0.3, 0.05, 0.2], len(held))
+    notes = label(Activations(512, onset, sustain), LINE.histogram())
+    assert notes.offset_s == pytest.approx(LINE.offset_s, abs=0.06)
+
+
 @pytest.mark.parametrize(("frames", "level"), [(1, 1), (3, 1), (300, 0), (300, 0.05), (300, 1)])
 def test_silence_noise_and_tiny_inputs_give_valid_labels(frames, level):
     onset, sustain = level * np.random.default_rng(0).random((2, frames, 88), np.float32)
