@@ -2,10 +2,12 @@
 """`train` with configs/folder.flags on each set, from whole-track counts, scores and true labels.
 
 Counts are those of the scores. A finished run in --work_dir is not made again, so the table can be
-filled in parts. Flags that this script does not know are passed on to `train`.
+filled in parts. The rows `ruinous` and `shuffled` must hand back the starting model, and are run
+only when named. Flags that this script does not know are passed on to `train`.
 """
 
 import argparse
+import csv
 import json
 import subprocess
 import sys
@@ -23,19 +25,24 @@ from countem_tf.scores.counts import format_histogram  # noqa: E402
 SETS = ("piano", "guitar", "ensemble", "violin", "voice")
 SEEDS = {"guitar": 3, "violin": 3}
 ROWS = {"counts": [], "scores": [], "true": ["--labeler=supervised", "--score_times=aligned"]}
+HARMFUL_ROWS = {"ruinous": ["--learning_rate=0.3"], "shuffled": ["--nocheck_scores"]}
 
 
 def lay_out(source: Path, row: str, folder: Path) -> Path:
     """The training recordings beside what this row knows of them."""
-    if row == "scores":
+    if row in ("scores", "ruinous"):
         return source / "train"
     if not folder.exists():
         folder.mkdir(parents=True)
-        for track in load_tracks("folder", source / "train", "all"):
+        tracks = load_tracks("folder", source / "train", "all")
+        for number, track in enumerate(tracks):
             (folder / track.audio_path.name).symlink_to(track.audio_path.resolve())
             if row == "counts":
                 counts = format_histogram(track.read_score().histogram())
                 (folder / f"{track.name}.counts.csv").write_text(counts)
+            elif row == "shuffled":
+                other = tracks[number - len(tracks) // 2].score_path
+                (folder / f"{track.name}{other.suffix}").symlink_to(other.resolve())
             else:
                 reference = source / "train_reference" / f"{track.name}.tsv"
                 (folder / reference.name).symlink_to(reference.resolve())
@@ -57,9 +64,16 @@ def run(options: argparse.Namespace, name: str, row: str, seed: int, flags: list
         command = [sys.executable, options.checkout / "bin/train.py", "--flagfile=folder.flags"]
         command += [f"--data_dir={data_dir}", f"--run_dir={run_dir}", f"--seed={seed}"]
         start = time.perf_counter()
-        subprocess.run([*command, *ROWS[row], *flags], check=True, stdout=sys.stderr)
+        subprocess.run(
+            [*command, *(ROWS | HARMFUL_ROWS)[row], *flags], check=True, stdout=sys.stderr
+        )
         found = {"seconds": time.perf_counter() - start}
         found["validation"] = json.loads((run_dir / "metrics.json").read_text()).get("validation")
+        with (run_dir / "scores.csv").open(encoding="utf-8-sig") as table:
+            found["changed"] = sum(
+                pair["verdict"] == "mismatch" or pair["semitones"] != "0"
+                for pair in csv.DictReader(table)
+            )
         found["f"] = measured(options, run_dir, SETS if (row, seed) == ("scores", 0) else [name])
         result.write_text(json.dumps(found))
     return json.loads(result.read_text())
@@ -75,7 +89,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, allow_abbrev=False)
     parser.add_argument("recordings", type=Path, help="a folder with SET/train and SET/test")
     parser.add_argument("--sets", nargs="+", default=SETS, choices=SETS)
-    parser.add_argument("--rows", nargs="+", default=list(ROWS), choices=ROWS)
+    parser.add_argument("--rows", nargs="+", default=list(ROWS), choices=ROWS | HARMFUL_ROWS)
     parser.add_argument("--seeds", type=int, default=3, help="on the two smallest sets")
     parser.add_argument("--checkout", type=Path, default=ROOT, help="whose `train` to run")
     parser.add_argument("--work_dir", type=Path, default=Path("runs/adaptation"))
@@ -99,11 +113,13 @@ def main() -> None:
     for row in options.rows:
         print(f"| {row} | {' | '.join(cell(name, runs[row, name]) for name in options.sets)} |")
 
-    print("\n| set | from | agreement before | after | seconds | most F lost on another set |")
-    print("|---" * 6 + "|")
+    print("\n| set | from | agreement before | after each pass | pass handed back |", end="")
+    print(" pairs dropped or moved | seconds | most F lost on another set |\n" + "|---" * 8 + "|")
     for (row, name), (first, *_) in runs.items():
-        agreements = [(first["validation"] or {}).get(end) for end in ("before", "after")]
-        cells = ["" if x is None else f"{x:.1f}" for x in agreements] + [f"{first['seconds']:.0f}"]
+        validation = first["validation"] or {}
+        before, *later = [f"{x:.1f}" for x in validation.get("passes", [])] or [""]
+        cells = [before, ", ".join(later), str(validation.get("best_pass", ""))]
+        cells += [str(first["changed"]), f"{first['seconds']:.0f}"]
         lost = [(start["f"][n][0] - f, n) for n, (f, _) in first["f"].items() if n != name]
         cells.append("{:.1f}, on {}".format(*max(lost)) if lost else "")
         print(f"| {name} | {row} | {' | '.join(cells)} |")
