@@ -69,8 +69,9 @@ class TrainSettings(RunSettings):
         within=(0, 1),
     )
     key_margin_semitones: int = option(
-        12,
-        "On a CPU, train only the keys within this of the instrument's range; 88 trains all.",
+        88,
+        "On a CPU, train only the keys within this of the instrument's range: quicker, and less "
+        "accurate. 88 trains all.",
         within=(0, 88),
     )
     keep_times_within_seconds: float = option(

@@ -136,26 +136,23 @@ def test_counts_alone_improve_the_bundled_model_and_spare_durations_and_velociti
     assert after.f > before.f + 5
     assert after.offset_f >= before.offset_f
 
-    def velocities(model):
-        """Of the notes found: their own, and how far each is from the true one."""
-        heard, errors = [], []
+    def velocity_errors(model):
+        """By recording and true note, for those that the model finds."""
+        errors = {}
         for path in (tmp_path / "test").glob("*.flac"):
-            true, found = (
-                read_notes(path.with_suffix(".tsv")),
-                countem_tf.transcribe(path, model=model),
-            )
-            same = (true.pitch[:, None] == found.pitch) & (
-                abs(true.onset_s[:, None] - found.onset_s) < 0.05
-            )
-            errors += list((true.velocity[:, None] - found.velocity)[same])
-            heard += list(found.velocity)
-        return heard, errors
+            true = read_notes(path.with_suffix(".tsv"))
+            found = countem_tf.transcribe(path, model=model)
+            is_near = abs(true.onset_s[:, None] - found.onset_s) < 0.05
+            for i, j in np.argwhere((true.pitch[:, None] == found.pitch) & is_near):
+                errors[path, i] = found.velocity[j] - true.velocity[i]
+        return errors
 
-    # Counts say nothing of loudness, so the level is the labels': the first model's own.
-    labelled = [read_notes(path).velocity for path in (tmp_path / "run/labels").glob("*.mid")]
-    heard, errors = velocities(result.model_path)
-    assert np.mean(heard) == pytest.approx(np.concatenate(labelled).mean(), abs=8)
-    assert np.std(errors) < np.std(velocities(None)[1]) + 2
+    # Counts say nothing of loudness, so the same notes must sound as they did to the first model.
+    first, adapted = velocity_errors(None), velocity_errors(result.model_path)
+    old, new = np.transpose([(first[note], adapted[note]) for note in first if note in adapted])
+    assert len(old) > 50
+    assert new.mean() == pytest.approx(old.mean(), abs=8)
+    assert new.std() < old.std() + 2
 
 
 @pytest.mark.parametrize("precision", ["float16", "bfloat16"])
