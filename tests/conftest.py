@@ -9,6 +9,8 @@ from countem_tf.runtime import start_tensorflow
 
 # Tests count on CPU devices, and must not take a GPU that someone else is using.
 os.environ["CUDA_VISIBLE_DEVICES"] = "-1"
+# The test processes fill the cores already, and idle BLAS threads spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 start_tensorflow()
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -4,8 +4,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import astuple, dataclass
 
 import numpy as np
-from mir_eval.transcription import match_notes
-from mir_eval.util import f_measure
 
 from countem_tf.errors import InputError
 from countem_tf.notes import Notes, pitch_to_hz
@@ -43,6 +41,9 @@ def compare_notes(reference: Notes, estimate: Notes) -> Metrics:
 
     Where mir_eval would raise, a note of no length is taken as a very short one.
     """
+    # mir_eval takes a second to import, and a run may have nothing to measure.
+    from mir_eval.util import f_measure
+
     if not len(reference):
         raise InputError("the reference has no notes, so there is nothing to compare with.")
     onset_hits = offset_hits = histogram_hits = 0
@@ -110,6 +111,8 @@ def _independent_blocks(
 def _count_matches(
     true: np.ndarray, found: np.ndarray, pitch: int, offset_ratio: float | None
 ) -> int:
+    from mir_eval.transcription import match_notes
+
     true_hz, found_hz = (np.full(len(notes), pitch_to_hz(pitch)) for notes in (true, found))
     pairs = match_notes(
         true, true_hz, found, found_hz, onset_tolerance=ONSET_TOLERANCE_S, offset_ratio=offset_ratio
