@@ -21,6 +21,7 @@ from countem_tf.labeling.histograms import Histograms
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.masks import all_keys
 from countem_tf.labeling.pair import Pair
+from countem_tf.labeling.partials import company_of, weight_step
 from countem_tf.notes import NUM_KEYS, Notes
 
 _STEPS = np.array([-1, 0, 1])
@@ -32,7 +33,9 @@ _MOST_SLIP_LOG_ODDS = 2.0
 # How often a note is counted as the next key, until the recording's own share is known.
 _SLIP_SHARE, _SLIP_PRIOR_NOTES = 0.05, 3.0
 _BONUS_SPREAD = 4.0
-_ROUNDS = 40
+_ROUNDS = 50
+# The bonuses settle for this long before and after the partials are learnt.
+_SETTLING_ROUNDS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +51,9 @@ def counted_labels(pair: Pair) -> Labels:
     """Time that no window covers is left out of the loss."""
     activations, target = pair.peaks.activations, pair.histograms
     attacks = find_attacks(pair.peaks, pair.model.positive_weight)
-    chances = share_out(attacks, target)
+    hears_too_much = pair.peaks.num_clear > target.counts.sum()
+    company = company_of(pair.peaks, attacks.frame, attacks.key) if hears_too_much else None
+    chances = share_out(attacks, target, company)
     is_note, step = chances.sum(axis=1) > 0.5, _STEPS[chances.argmax(axis=1)]
     frame, key, step = attacks.frame[is_note], attacks.key[is_note], step[is_note]
     heard = notes_at(pair.model, activations, frame, key)
@@ -76,20 +81,29 @@ def find_attacks(peaks: Peaks, positive_weight: float) -> Attacks:
     return Attacks(frame[is_attack], key[is_attack], log_odds[is_attack])
 
 
-def share_out(attacks: Attacks, target: Histograms) -> np.ndarray:
-    """q, as `[n, 3]`. Each round takes a Newton step in b, and estimates how often keys slip."""
+def share_out(
+    attacks: Attacks, target: Histograms, company: np.ndarray | None = None
+) -> np.ndarray:
+    """q, as `[n, 3]`. Each round takes a Newton step in b, and estimates how often keys slip.
+
+    With each attack's `company`, `[n, features]`, it also learns which attacks are partials.
+    """
     window = np.searchsorted(target.start, attacks.frame, side="right") - 1
     keys = attacks.key[:, None] + _STEPS
     cell = np.maximum(window, 0)[:, None] * NUM_KEYS + np.clip(keys, 0, NUM_KEYS - 1)
-    is_open = ((window >= 0) & (attacks.frame < target.stop[window]))[:, None]
-    is_open = is_open & (keys >= 0) & (keys < NUM_KEYS) & (target.counts.ravel()[cell] > 0)
+    is_covered = (window >= 0) & (attacks.frame < target.stop[window])
+    is_open = (keys >= 0) & (keys < NUM_KEYS) & (target.counts.ravel()[cell] > 0)
+    is_open &= is_covered[:, None]
     cells, cell = np.unique(cell, return_inverse=True)
     counts, cell = target.counts.ravel()[cells], cell.reshape(keys.shape)
-    odds = np.exp(attacks.log_odds) * is_open
+    # The counts say nothing of an attack that no window covers.
+    company = np.zeros((len(keys), 0)) if company is None else company * is_covered[:, None]
+    company_weights = np.zeros(company.shape[1])
     usual = np.array([_SLIP_SHARE, 1, _SLIP_SHARE])
     bonus, slips, stiffness = np.zeros(len(cells)), usual, _BONUS_SPREAD**-2
-    for _ in range(_ROUNDS):
-        weights = odds * slips * np.exp(bonus[cell])
+    for done in range(_ROUNDS):
+        odds = np.exp(attacks.log_odds + (company @ company_weights)[:, None]) * slips
+        weights = odds * is_open * np.exp(bonus[cell])
         chances = weights / (1 + weights.sum(axis=1, keepdims=True))
         total, slope = (
             np.bincount(cell.ravel(), x.ravel(), len(cells))
@@ -99,4 +113,7 @@ def share_out(attacks: Attacks, target: Histograms) -> np.ndarray:
         bonus += np.clip((counts - total - stiffness * bonus) / (slope + stiffness), -1, 1) / 2
         seen = chances.sum(axis=0) + _SLIP_PRIOR_NOTES * usual
         slips = np.clip(seen / seen[1], _SLIP_SHARE / 8, 4)
+        if company.size and _SETTLING_ROUNDS <= done < _ROUNDS - _SETTLING_ROUNDS:
+            expected = 1 - 1 / (1 + odds.sum(axis=1))
+            company_weights += weight_step(company, company_weights, expected, chances.sum(axis=1))
     return chances

@@ -4,6 +4,7 @@ import scipy.optimize
 from simulated_hearing import FRAME_S, compose, hear, perform
 
 from countem_tf.activations import Activations
+from countem_tf.alignment.transposition import transposed
 from countem_tf.datasets.track import Track
 from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.labeling import counted
@@ -59,6 +60,35 @@ def test_a_note_that_is_heard_a_semitone_off_or_on_two_keys_goes_to_the_counted_
     both = Notes.merged([LINE, Notes.from_rows(LINE.rows() + np.array([0, 0, 1, 0]))])
     assert compare_notes(LINE, label(hear(both), LINE.histogram())).f == 100
     assert compare_notes(both, label(hear(both), both.histogram())).f == 100
+
+
+@pytest.mark.parametrize("semitones", [-12, 12, 19])
+def test_a_partial_that_is_heard_more_clearly_than_its_note_is_not_labelled(semitones):
+    line = perform(compose(0, voices=1))
+    onset = hear(line, heights=0.8).onset + hear(transposed(line, semitones), heights=0.9).onset
+    heard = Activations(512, onset)
+    assert compare_notes(line, label(heard, line.histogram())).f > 97
+    assert compare_notes(line, label(heard, line.histogram(), "top_k")).f < 80
+
+
+def test_octaves_that_are_played_stay_among_false_peaks():
+    line = perform(compose(0, voices=1))
+    octaves = Notes.merged([line, transposed(line.select(np.arange(len(line)) % 2 == 0), 12)])
+    heard = hear(octaves, false_share=0.3)
+    assert compare_notes(octaves, label(heard, octaves.histogram())).recall > 97
+
+
+def test_attacks_outside_the_counted_windows_teach_nothing_about_partials():
+    frame, log_odds = np.arange(40), np.tile([-np.inf, 0.5, -np.inf], (40, 1))
+    company = np.column_stack([np.ones(40), frame % 2])
+    target = Histograms(np.array([0]), np.array([10]), 7 * np.eye(88, dtype=int)[10:11])
+    inside, everything = (
+        counted.share_out(
+            counted.Attacks(frame[:n], np.full(n, 10), log_odds[:n]), target, company[:n]
+        )
+        for n in (10, 40)
+    )
+    np.testing.assert_allclose(everything[:10], inside)
 
 
 def test_a_faint_sustain_gives_the_length_and_none_gives_a_typical_one():
