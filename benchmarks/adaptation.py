@@ -49,7 +49,7 @@ def lay_out(source: Path, row: str, folder: Path) -> Path:
     return folder
 
 
-def measured(options: argparse.Namespace, model: Path | None, names: list[str]) -> dict:
+def measured(options: argparse.Namespace, model: Path, names: list[str]) -> dict:
     reports = {n: countem_tf.evaluate(options.recordings / n / "test", model=model) for n in names}
     return {name: [report.mean.f, report.mean.offset_f] for name, report in reports.items()}
 
@@ -102,7 +102,9 @@ def main() -> None:
         for row in options.rows
         for name in options.sets
     }
-    start = {"f": measured(options, None, list(SETS))}
+    # Another checkout starts from its own model, and what it loses counts from there.
+    bundled = options.checkout / "countem_tf/models/bundled.keras"
+    start = {"f": measured(options, bundled, list(SETS))}
 
     print(
         f"| F (with offsets) | {' | '.join(options.sets)} |\n"
