@@ -1,7 +1,6 @@
 """Importing checkpoints that PyTorch itself wrote."""
 
 import importlib.util
-import os
 import subprocess
 import sys
 
@@ -27,9 +26,7 @@ def saved(tmp_path_factory):
             pytest.skip(f'{package} is not installed (pip install ".[torch]")')
     folder = tmp_path_factory.mktemp("checkpoints")
     writer = ROOT / "tests" / "torch_checkpoints.py"
-    # Otherwise librosa compiles for longer than all the rest takes.
-    env = {**os.environ, "NUMBA_DISABLE_JIT": "1"}
-    subprocess.run([sys.executable, writer, folder], check=True, timeout=600, env=env)
+    subprocess.run([sys.executable, writer, folder], check=True, timeout=600)
     return folder
 
 
