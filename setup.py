@@ -29,7 +29,7 @@ setup(
         # An Intel Mac has no TensorFlow after 2.16. See the tfio extra.
         "keras<3.16; sys_platform == 'darwin' and platform_machine == 'x86_64'",
         "matplotlib>=3.8",
-        "mido>=1.3",
+        "mido>=1.3.2",
         "mir_eval>=0.8",
         # TensorFlow needs it. This release adds 0.7 s to the start of every command.
         "ml_dtypes!=0.7.0",

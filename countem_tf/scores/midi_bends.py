@@ -25,8 +25,8 @@ class Order(enum.IntEnum):
     NOTE_ON = enum.auto()
 
 
-#: A tick, and what happens then.
-Event = tuple[int, Order, mido.Message]
+#: A tick, and what happens then, as the fields of a `mido.Message`.
+Event = tuple[int, Order, dict[str, int | str]]
 
 
 def assign_channels(spans: list[list[int]]) -> list[int]:
@@ -66,6 +66,6 @@ def bend_events(
     return events
 
 
-def _bend(channel: int, cents: float) -> mido.Message:
+def _bend(channel: int, cents: float) -> dict[str, int | str]:
     value = round(8192 * float(cents) / (100 * _RANGE_SEMITONES))
-    return mido.Message("pitchwheel", channel=channel, pitch=min(max(value, -8192), 8191))
+    return {"type": "pitchwheel", "channel": channel, "pitch": min(max(value, -8192), 8191)}

@@ -38,6 +38,8 @@ def write_midi(path: Path, notes: Notes, *, program: int = 0, tempo_bpm: float =
     Notes with `bends` or `cents` get a channel each while they overlap; all others share one.
     """
     check_midi_options(program, tempo_bpm)
+    if len(outside := notes.pitch[(notes.pitch < 0) | (notes.pitch > 127)]):
+        raise ValueError(f"{path}: MIDI has no pitch {outside[0]}. Give pitches from 0 to 127.")
     beat_us = round(60e6 / tempo_bpm)
     beat_s = beat_us / 1e6
     ticks_per_beat = min(
@@ -56,9 +58,10 @@ def write_midi(path: Path, notes: Notes, *, program: int = 0, tempo_bpm: float =
     events = _note_events(notes, spans, channels)
     events += bend_events(notes, spans, channels, ticks_per_s) if is_bent else []
     now = 0
-    for tick, _, message in sorted(events, key=lambda event: event[:2]):
-        message.time, now = tick - now, tick
-        track.append(message)
+    for tick, _, fields in sorted(events, key=lambda event: event[:2]):
+        # Every value is in range already, and mido's checks would take half of the time.
+        track.append(mido.Message(**fields, time=tick - now, skip_checks=True))
+        now = tick
     with atomic.atomic_path(Path(path)) as partial:
         mido.MidiFile(type=0, ticks_per_beat=ticks_per_beat, tracks=[track]).save(partial)
 
@@ -85,15 +88,13 @@ def _spans(notes: Notes, ticks_per_s: float) -> list[list[int]]:
 
 
 def _note_events(notes: Notes, spans: list[list[int]], channels: list[int]) -> list[Event]:
-    events, velocities = [], np.clip(notes.velocity, 1, 127)
-    for index in np.lexsort((velocities, notes.pitch)):
-        (start, end), key = (
-            spans[index],
-            {"channel": channels[index], "note": int(notes.pitch[index])},
-        )
+    events: list[Event] = []
+    pitches, velocities = notes.pitch.tolist(), np.clip(notes.velocity, 1, 127).astype(int).tolist()
+    for index in np.lexsort((velocities, pitches)).tolist():
+        (start, end), key = spans[index], {"channel": channels[index], "note": pitches[index]}
         events += [
-            (start, Order.NOTE_ON, mido.Message("note_on", velocity=int(velocities[index]), **key)),
-            (end, Order.NOTE_OFF, mido.Message("note_off", velocity=0, **key)),
+            (start, Order.NOTE_ON, {"type": "note_on", "velocity": velocities[index], **key}),
+            (end, Order.NOTE_OFF, {"type": "note_off", "velocity": 0, **key}),
         ]
     return events
 

@@ -79,3 +79,10 @@ def test_text_stays_text_in_a_spreadsheet(tmp_path):
     with (tmp_path / "t.csv").open(encoding="utf-8", newline="") as stream:
         back = [row["name"] for row in csv.DictReader(stream)]
     assert back == ["'=1+1", "'@a", "'-take", "' +b", "'\tc", "a;'=1", 'é, "x"', "-2", "-0.5"]
+
+
+@pytest.mark.parametrize("pitch", [-1, 128])
+def test_a_pitch_that_midi_lacks_is_refused(tmp_path, pitch):
+    with pytest.raises(ValueError, match=f"no pitch {pitch}"):
+        write_midi(tmp_path / "out.mid", Notes.of([0], [1], [pitch]))
+    assert not list(tmp_path.iterdir())
