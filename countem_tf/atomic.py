@@ -12,17 +12,19 @@ PARTIAL_PREFIX = ".partial-"
 
 
 @contextmanager
-def atomic_path(path: Path) -> Iterator[Path]:
+def atomic_path(path: Path, *, durable: bool = True) -> Iterator[Path]:
     """Yields a hidden sibling of `path` to write a file or folder at, and then moves it in place.
 
     The sibling keeps the suffix. An `OSError`, such as a full disk, becomes an `InputError` and
-    leaves what was at `path` as it was.
+    leaves what was at `path` as it was. A file that is not `durable` is not waited for, so a power
+    cut may damage it.
     """
     partial = path.with_name(f"{PARTIAL_PREFIX}{os.getpid()}-{path.name[-60:]}")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
-        _flush(partial)
+        if durable:
+            _flush(partial)
         if partial.is_dir() and path.is_dir():
             # A folder cannot be renamed over another one.
             former = path.rename(partial.with_name(f"{partial.name}.former"))

@@ -36,6 +36,7 @@ _FIELDS = struct.Struct("<8sqdd16sI")
 _HEADER_BYTES = _FIELDS.size + 4  # and a CRC-32 of the fields
 _PCM = np.dtype("<i2")
 _WRITE_SAMPLES = 64 * level.BLOCK_SAMPLES
+_SPOOLED_BYTES = 4 << 20
 # A smaller file is hashed about as fast as its digest is looked up.
 _REMEMBERED_BYTES = 1 << 20
 # A file that changed more recently might change again without its times showing it.
@@ -121,8 +122,11 @@ def _open_or_decode(path: Path, cache_dir: Path, backend: str, key: bytes) -> Ca
         cached = open_cached(target)
         if cached.key == key.hex() and _checksum(target) == cached._checksum:
             return cached
-    with atomic_path(target) as partial_path, tempfile.TemporaryFile(dir=cache_dir) as spool:
-        # The scale depends on the peak, which is known only at the end: the samples wait on disk.
+    with (
+        atomic_path(target, durable=False) as partial_path,  # the checksum shows any damage
+        tempfile.SpooledTemporaryFile(_SPOOLED_BYTES, dir=str(cache_dir)) as spool,
+    ):
+        # The scale depends on the peak, which is known only at the end: the samples wait for it.
         peak = _DECODERS[backend](path, partial(spool_blocks, spool))
         spool.seek(0)
         chunks = iter(partial(spool.read, 4 * _WRITE_SAMPLES), b"")
