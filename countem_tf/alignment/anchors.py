@@ -1,6 +1,7 @@
 """Coarse alignment: anchors that map score time to audio time, and passages that one side lacks."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import ndimage
@@ -31,13 +32,17 @@ class Anchors:
 
     def tempo_at(self, score_s: np.ndarray) -> np.ndarray:
         """Seconds of recording per second of score: a running median, robust to a pause."""
-        lag = min(2, len(self.score_s) - 1)
-        if lag < 1:
+        if len(self.score_s) < 2:
             return np.ones_like(score_s)
+        return np.interp(score_s, *self._tempo_curve)
+
+    @cached_property
+    def _tempo_curve(self) -> tuple[np.ndarray, np.ndarray]:
+        lag = min(2, len(self.score_s) - 1)
         score_span = self.score_s[lag:] - self.score_s[:-lag]
         ratios = (self.audio_s[lag:] - self.audio_s[:-lag]) / score_span
         tempo = ndimage.median_filter(ratios, min(_TEMPO_ANCHORS, len(ratios)), mode="mirror")
-        return np.interp(score_s, self.score_s[:-lag] + score_span / 2, tempo)
+        return self.score_s[:-lag] + score_span / 2, tempo
 
     def to_audio(self, score_s: np.ndarray) -> np.ndarray:
         """Maps score times to the recording: linear between anchors, at their tempo beyond."""

@@ -3,7 +3,6 @@
 Times are float64 throughout: float32 has steps of a quarter of a millisecond after an hour.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -34,11 +33,13 @@ def decode_notes(
     model: Transcriber, activations: Activations, onset_threshold: float | None = None
 ) -> Notes:
     """The notes that a model hears, by its own onset threshold unless another is given."""
-    with tf.device("CPU"):
-        return Notes.merged(
-            _to_notes(decode_rows(model, heads, onset_threshold), first_key)
-            for first_key, heads in _key_groups(activations)
-        )
+    onset = activations.onset
+    threshold = model.onset_threshold if onset_threshold is None else float(onset_threshold)
+    is_peak = np.zeros(onset.shape, bool)
+    if len(onset) > 1:  # a single frame spans no time that a note could lie in
+        for keys in _key_groups(activations):
+            is_peak[:, keys] = onset_peaks(model, onset[:, keys], threshold)
+    return notes_at(model, activations, *np.divmod(np.flatnonzero(is_peak), NUM_KEYS))
 
 
 def notes_at(
@@ -48,25 +49,25 @@ def notes_at(
     peaks = np.stack([frames, keys], axis=1).astype(np.int64)
     parts = []
     with tf.device("CPU"):
-        for first_key, heads in _key_groups(activations):
-            shifted = peaks - [0, first_key]
-            inside = (shifted[:, 1] >= 0) & (shifted[:, 1] < heads["onset"].shape[1])
-            rows = _rows_at(model, heads, tf.constant(shifted[inside]))
-            parts.append(_to_notes(rows, first_key))
+        for group in _key_groups(activations):
+            inside = peaks[(peaks[:, 1] >= group.start) & (peaks[:, 1] < group.stop)]
+            heads = {
+                name: tf.constant(values[:, group], tf.float32)
+                for name in NOTE_HEADS
+                if (values := getattr(activations, name)) is not None
+            }
+            rows = _rows_at(model, heads, tf.constant(inside - [0, group.start])).numpy()
+            parts.append(Notes.from_rows(rows + np.array([0, 0, group.start, 0])))
     return Notes.merged(parts)
 
 
-def decode_rows(
-    model: Transcriber, heads: Heads, onset_threshold: float | None = None
-) -> tf.Tensor:
+def decode_rows(model: Transcriber, heads: Heads) -> tf.Tensor:
     """`[frames, keys]` heads to float64 `[n, 4]`: onset s, offset s, MIDI pitch, velocity.
 
     Rows are sorted by onset and then pitch.
     """
     onset = heads["onset"]
-    threshold = model.onset_threshold if onset_threshold is None else onset_threshold
-    is_peak = onset_peaks(model, onset, threshold)
-    # A single frame spans no time that a note could lie in.
+    is_peak = onset_peaks(model, onset, model.onset_threshold)
     rows = _rows_at(model, heads, tf.where(is_peak & (tf.shape(onset)[0] > 1)))
     return tf.gather(rows, tf.argsort(rows[:, 0], stable=True))
 
@@ -152,14 +153,6 @@ def whole_frames(seconds: float, model: Transcriber) -> int:
     return max(1, round(seconds_to_frames(seconds, model.hop_samples)))
 
 
-def _key_groups(activations: Activations) -> Iterator[tuple[int, Heads]]:
-    """Each group's first key, and its columns of the heads that were predicted."""
-    arrays = {name: getattr(activations, name) for name in NOTE_HEADS}
+def _key_groups(activations: Activations) -> list[slice]:
     width = max(1, _CELLS_AT_A_TIME // len(activations.onset))
-    for first in range(0, NUM_KEYS, width):
-        columns = {n: a[:, first : first + width] for n, a in arrays.items() if a is not None}
-        yield first, {name: tf.constant(values, tf.float32) for name, values in columns.items()}
-
-
-def _to_notes(rows: tf.Tensor, first_key: int) -> Notes:
-    return Notes.from_rows(rows.numpy() + np.array([0, 0, first_key, 0]))
+    return [slice(first, first + width) for first in range(0, NUM_KEYS, width)]

@@ -18,6 +18,7 @@ from countem_tf.models import harmonics
 from countem_tf.models.contract import EXPORTING, NOTE_HEADS, Transcriber
 from countem_tf.models.portable import portable_spectra
 from countem_tf.notes import NUM_KEYS
+from countem_tf.ops import ops_for
 from countem_tf.timing import samples_to_num_frames
 
 _DILATIONS = (1, 1, 2, 4, 8, 16)
@@ -185,8 +186,9 @@ class CompactTranscriber(Transcriber):
         # The nearest frame is always 1, so a threshold does not care where in a frame a note falls.
         return tf.clip_by_value(1.5 - distance_frames, 0.0, 1.0)
 
-    def peak_shift_frames(self, before: tf.Tensor, peak: tf.Tensor, after: tf.Tensor) -> tf.Tensor:
-        return tf.math.divide_no_nan(after - before, 2 * (peak - tf.minimum(before, after) / 2))
+    def peak_shift_frames(self, before: Any, peak: Any, after: Any) -> Any:
+        ops = ops_for(peak)
+        return ops.math.divide_no_nan(after - before, 2 * (peak - ops.minimum(before, after) / 2))
 
     def get_config(self) -> dict[str, Any]:
         sizes = {"channels": self.channels, "blocks": len(self.blocks)}

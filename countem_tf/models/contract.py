@@ -110,7 +110,7 @@ class Transcriber(keras.Model):
         """The training target of a frame that lies this far (>= 0) from the nearest onset."""
         raise NotImplementedError
 
-    def peak_shift_frames(self, before: tf.Tensor, peak: tf.Tensor, after: tf.Tensor) -> tf.Tensor:
+    def peak_shift_frames(self, before: Any, peak: Any, after: Any) -> Any:
         """How far past a peak's frame its onset lies, from three neighbouring probabilities."""
         raise NotImplementedError
 

@@ -7,7 +7,13 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
+
+def _divide_no_nan(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
+    return np.divide(top, bottom, out=np.zeros_like(top), where=bottom != 0)
+
+
 _NUMPY = SimpleNamespace(
+    math=SimpleNamespace(divide_no_nan=_divide_no_nan),
     maximum=np.maximum,
     minimum=np.minimum,
     pad=np.pad,
@@ -16,5 +22,5 @@ _NUMPY = SimpleNamespace(
 
 
 def ops_for(value: Any) -> Any:
-    """`maximum`, `minimum`, `pad` and `range`: TensorFlow's for a tensor, and else NumPy's."""
+    """TensorFlow for a tensor, and else NumPy's equals of the few ops that are needed."""
     return tf if tf.is_tensor(value) else _NUMPY
