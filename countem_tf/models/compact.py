@@ -273,17 +273,25 @@ class Block(keras.layers.Layer):
         negated_tap, negated_from_groups = -taps[2], -from_groups
 
         # TensorFlow adds three or more terms in an order that depends on the threads' timing, so
-        # runs would differ. The subtractions and the nested slices keep every sum, and every sum
+        # runs would differ. The subtractions and the nested cuts keep every sum, and every sum
         # of gradients, to two terms.
         def mix(rows: tf.Tensor, shift: tf.Tensor) -> tf.Tensor:
-            earlier, after = rows[:-shift], rows[2 * shift :]
-            before, now = earlier[:-shift], earlier[shift:]
+            length = tf.shape(rows)[0]
+            earlier, after = _cut(rows, length - shift)[0], _cut(rows, 2 * shift)[1]
+            before, now = _cut(earlier, length - 2 * shift)[0], _cut(earlier, shift)[1]
             timed = tf.nn.relu(_dense(now, taps[1], bias) + before @ taps[0] - after @ negated_tap)
             grouped = tf.reshape(tf.transpose(timed @ to_groups), [groups, -1, num_keys])
             related = tf.transpose(tf.reshape(grouped @ by_interval, [groups, -1]))
             return tf.nn.relu(timed @ own_key + now - related @ negated_from_groups)
 
         return mix
+
+
+def _cut(rows: tf.Tensor, at: tf.Tensor) -> list[tf.Tensor]:
+    """`rows[:at]` and `rows[at:]`. A slice's gradient would take half of a step on a CPU."""
+    length = tf.shape(rows)[0]
+    at = tf.clip_by_value(at, 0, length)
+    return tf.split(rows, tf.stack([at, length - at]))
 
 
 def _dense(rows: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor) -> tf.Tensor:
