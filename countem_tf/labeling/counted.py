@@ -1,12 +1,14 @@
 """Labels from counts, which need not be exact: attacks are shared out among the counted keys.
 
-Attack `a` is a note of its own key, a note of the key to either side, or no note. With s(a, k) the
-log odds that the model gives it for key k, the chance that it is that note is
+Attack `a` is a note of its own key, a note of the key to either side, or no note. Its height gives
+the odds that it is a note, which the three keys share. With s(a, k) the log of key k's share, the
+chance that it is that note is
 
     q(a, k) = exp(s(a, k) + b(k)) / (1 + sum over k' of exp(s(a, k') + b(k')))
 
 Each window and key has one bonus b, which makes its chances add up to about its count. A Gaussian
 prior holds the bonus back, so a count that is too high cannot force a note where nothing is heard.
+The prior's precision is the variance of the count, which grows with it.
 """
 
 from dataclasses import dataclass
@@ -14,6 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
+from countem_tf.activations import Activations
 from countem_tf.alignment.peaks import Peaks
 from countem_tf.inference.decode import notes_at
 from countem_tf.labeling.durations import cut_short, with_faint_lengths
@@ -32,7 +35,11 @@ _SIDE_SHARE = 0.7
 _MOST_SLIP_LOG_ODDS = 2.0
 # How often a note is counted as the next key, until the recording's own share is known.
 _SLIP_SHARE, _SLIP_PRIOR_NOTES = 0.05, 3.0
-_BONUS_SPREAD = 4.0
+# A pitch that leans a quarter of the way to the next key makes that key e times as likely.
+_LEAN_LOG_ODDS = 4.0
+_LEAN_S, _LEAN_LEAST_S, _LEAN_SUSTAIN = 0.4, 0.1, 0.3
+# How far a count may be off: some notes, and a share of it, as when a repeat is skipped.
+_COUNT_ERROR_NOTES, _COUNT_ERROR_SHARE = 0.25, 0.04
 _ROUNDS = 50
 # The bonuses settle for this long before and after the partials are learnt.
 _SETTLING_ROUNDS = 10
@@ -40,11 +47,13 @@ _SETTLING_ROUNDS = 10
 
 @dataclass(frozen=True, eq=False)
 class Attacks:
-    """`frame` and `key` are `[n]`. `log_odds` is `[n, 3]`, for the key below, its own and above."""
+    """`[n]` each, but `affinity` is `[n, 3]`: to the key below, its own, which is 1, and above."""
 
     frame: np.ndarray
     key: np.ndarray
+    #: That it is a note at all.
     log_odds: np.ndarray
+    affinity: np.ndarray
 
 
 def counted_labels(pair: Pair) -> Labels:
@@ -74,11 +83,26 @@ def find_attacks(peaks: Peaks, positive_weight: float) -> Attacks:
     shares = onset[frames, keys].max(axis=2) / height[:, None]
     # Training weighs onsets more than their absence, which raises the model's odds by as much.
     own = scipy.special.logit(0.99 * peaks.strength[kept]) - np.log(positive_weight)
+    lean = pitch_lean(peaks.activations, frame, key)[:, None] * _STEPS
+    slips = np.exp(_LEAN_LOG_ODDS * lean + np.minimum(_MOST_SLIP_LOG_ODDS - own, 0)[:, None])
     # A key with an attack of its own cannot take this one too.
-    slips = np.where(shares < _SIDE_SHARE, np.minimum(own, _MOST_SLIP_LOG_ODDS)[:, None], -np.inf)
+    affinity = np.where(_STEPS == 0, 1, slips * (shares < _SIDE_SHARE))
     is_attack = _SIDE_SHARE * shares[:, ::2].max(axis=1) <= 1
-    log_odds = np.where(_STEPS == 0, own[:, None], slips)
-    return Attacks(frame[is_attack], key[is_attack], log_odds[is_attack])
+    return Attacks(*(column[is_attack] for column in (frame, key, own, affinity)))
+
+
+def pitch_lean(activations: Activations, frame: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """`[n]`, -1 to 1: the centre of each note's sustain over its key and the two beside it."""
+    if (sustain := activations.sustain) is None:
+        return np.zeros(len(frame))
+    least, most = activations.nearest_frame(np.array([_LEAN_LEAST_S, _LEAN_S]))
+    later = np.arange(1, most)
+    frames = np.minimum(frame[:, None] + later, len(sustain) - 1)
+    traces = sustain[frames[:, :, None], np.clip(key[:, None, None] + _STEPS, 0, NUM_KEYS - 1)]
+    # The next note may be on the next key, so it counts only while its own key sounds.
+    sounds = np.minimum.accumulate((traces[:, :, 1] > _LEAN_SUSTAIN) | (later <= least), axis=1)
+    mass = (traces * sounds[:, :, None]).sum(axis=1)
+    return mass @ _STEPS / (mass.sum(axis=1) + 1e-3)
 
 
 def share_out(
@@ -100,10 +124,14 @@ def share_out(
     company = np.zeros((len(keys), 0)) if company is None else company * is_covered[:, None]
     company_weights = np.zeros(company.shape[1])
     usual = np.array([_SLIP_SHARE, 1, _SLIP_SHARE])
-    bonus, slips, stiffness = np.zeros(len(cells)), usual, _BONUS_SPREAD**-2
+    bonus, slips = np.zeros(len(cells)), usual
+    stiffness = _COUNT_ERROR_NOTES**2 + (_COUNT_ERROR_SHARE * counts) ** 2
     for done in range(_ROUNDS):
-        odds = np.exp(attacks.log_odds + (company @ company_weights)[:, None]) * slips
-        weights = odds * is_open * np.exp(bonus[cell])
+        odds, by_key = (
+            np.exp(attacks.log_odds + company @ company_weights),
+            attacks.affinity * slips,
+        )
+        weights = (odds / by_key.sum(axis=1))[:, None] * by_key * is_open * np.exp(bonus[cell])
         chances = weights / (1 + weights.sum(axis=1, keepdims=True))
         total, slope = (
             np.bincount(cell.ravel(), x.ravel(), len(cells))
@@ -114,6 +142,6 @@ def share_out(
         seen = chances.sum(axis=0) + _SLIP_PRIOR_NOTES * usual
         slips = np.clip(seen / seen[1], _SLIP_SHARE / 8, 4)
         if company.size and _SETTLING_ROUNDS <= done < _ROUNDS - _SETTLING_ROUNDS:
-            expected = 1 - 1 / (1 + odds.sum(axis=1))
+            expected = odds / (1 + odds)
             company_weights += weight_step(company, company_weights, expected, chances.sum(axis=1))
     return chances

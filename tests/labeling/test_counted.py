@@ -28,12 +28,12 @@ def label(activations, histogram, labeler="matched"):
 
 
 def test_the_chances_are_those_of_a_general_solver():
-    log_odds = np.full((6, 3), -np.inf)
-    log_odds[:, 1] = own = np.array([3.0, 1, 0.5, -1, -2, -4])
-    attacks = counted.Attacks(np.arange(6), np.full(6, 10), log_odds)
+    own = np.array([3.0, 1, 0.5, -1, -2, -4])
+    attacks = counted.Attacks(np.arange(6), np.full(6, 10), own, np.tile([0, 1, 0], (6, 1)))
+    variance = counted._COUNT_ERROR_NOTES**2 + (4 * counted._COUNT_ERROR_SHARE) ** 2
     target = Histograms(np.array([0]), np.array([9]), 4 * np.eye(88, dtype=int)[10:11])
     bonus = scipy.optimize.minimize_scalar(
-        lambda b: np.logaddexp(0, own + b).sum() - 4 * b + b**2 / 2 / counted._BONUS_SPREAD**2
+        lambda b: np.logaddexp(0, own + b).sum() - 4 * b + variance * b**2 / 2
     ).x
     found = counted.share_out(attacks, target)[:, 1]
     np.testing.assert_allclose(found, 1 / (1 + np.exp(-own - bonus)), atol=1e-4)
@@ -62,6 +62,28 @@ def test_a_note_that_is_heard_a_semitone_off_or_on_two_keys_goes_to_the_counted_
     assert compare_notes(both, label(hear(both), both.histogram())).f == 100
 
 
+def test_the_counts_of_a_skipped_repeat_do_not_make_notes_of_faint_peaks():
+    played = Notes.of(np.arange(200) + 1, np.arange(200) + 1.4, np.resize([60, 64], 200))
+    ghosts = Notes.from_rows(played.rows() + np.array([0.5, 0.5, 0, 0]))
+    both = Notes.merged([played, ghosts])
+    heard = hear(both, heights=np.resize([0.9, 0.05], 400))
+    assert compare_notes(played, label(heard, played.histogram() * 3 // 2)).f == 100
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_the_notes_that_go_to_the_next_key_are_those_whose_pitch_leans_to_it(side):
+    sung = Notes.of(LINE.onset_s, LINE.offset_s, [60] * 40)
+    leans = np.arange(40) % 3 == 0
+    onset = hear(sung).onset
+    sustain = np.zeros_like(onset)
+    for onset_s, is_leaning in zip(sung.onset_s, leans, strict=True):
+        frames = slice(round(onset_s / FRAME_S), round((onset_s + 0.5) / FRAME_S))
+        sustain[frames, [60 - 21, 60 - 21 + side]] = (0.7, 0.5) if is_leaning else (0.9, 0)
+    meant = Notes.of(sung.onset_s, sung.offset_s, sung.pitch + side * leans)
+    notes = label(Activations(512, onset, sustain), meant.histogram())
+    assert notes.pitch.tolist() == meant.pitch.tolist()
+
+
 @pytest.mark.parametrize("semitones", [-12, 12, 19])
 def test_a_partial_that_is_heard_more_clearly_than_its_note_is_not_labelled(semitones):
     line = perform(compose(0, voices=1))
@@ -79,12 +101,14 @@ def test_octaves_that_are_played_stay_among_false_peaks():
 
 
 def test_attacks_outside_the_counted_windows_teach_nothing_about_partials():
-    frame, log_odds = np.arange(40), np.tile([-np.inf, 0.5, -np.inf], (40, 1))
+    frame, affinity = np.arange(40), np.tile([0, 1, 0], (40, 1))
     company = np.column_stack([np.ones(40), frame % 2])
     target = Histograms(np.array([0]), np.array([10]), 7 * np.eye(88, dtype=int)[10:11])
     inside, everything = (
         counted.share_out(
-            counted.Attacks(frame[:n], np.full(n, 10), log_odds[:n]), target, company[:n]
+            counted.Attacks(frame[:n], np.full(n, 10), np.full(n, 0.5), affinity[:n]),
+            target,
+            company[:n],
         )
         for n in (10, 40)
     )
