@@ -1,6 +1,7 @@
 """What a model hears in one recording."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ class Activations:
     velocity: np.ndarray | None = None
     #: How far above A440 the model took the recording to be.
     tuning_semitones: float = 0.0
+    #: False where the tuning was estimated and the notes agree on none, as in amateur singing.
+    has_steady_tuning: bool = True
 
     def nearest_frame(self, seconds: np.ndarray) -> np.ndarray:
         """The frame of each time, from 0 to one past the last frame."""
@@ -28,9 +31,7 @@ class Activations:
         heads = {"onset": self.onset, "sustain": self.sustain, "velocity": self.velocity}
         keys = np.arange(self.onset.shape[1]) - semitones
         exists = (keys >= 0) & (keys < len(keys))
-        moved = {
+        moved: dict[str, Any] = {
             n: x.take(keys, axis=1, mode="clip") * exists for n, x in heads.items() if x is not None
         }
-        return Activations(
-            self.hop_samples, **moved, tuning_semitones=self.tuning_semitones - semitones
-        )
+        return replace(self, **moved, tuning_semitones=self.tuning_semitones - semitones)

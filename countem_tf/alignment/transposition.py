@@ -22,6 +22,7 @@ _TOTALS_RATIO = 3.0
 # A recording tuned this far from A440 may be named by the next key, if that is this much likelier.
 _DOUBTFUL_SEMITONES = 0.25
 _SEMITONE_MARGIN = 0.03
+_DRIFT_MARGIN = 0.06
 
 
 def transposed(notes: Notes, semitones: int) -> Notes:
@@ -57,6 +58,19 @@ def semitone_to_score(peaks: Peaks, written: np.ndarray) -> int:
         return 0
     step, similarities = int(np.sign(tuning)), shift_similarities(peaks.histogram(), written)
     return step if similarities[-step] > similarities[0] + _SEMITONE_MARGIN else 0
+
+
+def drift_to_score(peaks: Peaks, written: np.ndarray) -> int:
+    """What to add to the keys heard from a singer who has drifted: 1 if about a semitone flat.
+
+    With a steady tuning it is 0: an instrument that is a semitone off plays in another key.
+    """
+    if peaks.activations.has_steady_tuning:
+        return 0
+    similarities = shift_similarities(peaks.histogram(), written)
+    shift = max(similarities, key=lambda shift: similarities[shift])
+    is_clear = similarities[shift] > max(similarities[0] + _DRIFT_MARGIN, _SIMILAR)
+    return -shift if abs(shift) == 1 and is_clear else 0
 
 
 def check_counts(peaks: Peaks, counts: Counts) -> Verdict:

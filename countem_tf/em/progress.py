@@ -16,7 +16,7 @@ def report_verdict(name: str, verdict: Verdict, *, is_first: bool) -> None:
     found = ": ".join(filter(None, [verdict.verdict, verdict.detail]))
     if not is_first:
         _logger.info("%s: the adapted model has checked its score again: %s", name, found)
-    elif verdict.verdict not in ("ok", "unchecked"):
+    elif verdict.detail or verdict.verdict not in ("ok", "unchecked"):
         _logger.warning("%s: %s", name, found)
 
 

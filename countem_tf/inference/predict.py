@@ -63,6 +63,7 @@ class _Begun(NamedTuple):
 
     activations: Activations
     tuning_semitones: Future[float]
+    is_tuning_given: bool
     rounds: list[Future[None]]
 
 
@@ -160,6 +161,7 @@ class Predictor:
         return _Begun(
             Activations(model.hop_samples, **heads, tuning_semitones=0.0),
             tuning,
+            self._tuning is not None,
             [pool.submit(run, row) for row in plan.reshape(-1, self._num_replicas, 4).tolist()],
         )
 
@@ -235,4 +237,7 @@ def _finish(begun: _Begun) -> Activations:
                 "the device ran out of memory while listening. Close what else is using it, or "
                 "hide the GPU with CUDA_VISIBLE_DEVICES=-1."
             ) from error
-    return replace(begun.activations, tuning_semitones=begun.tuning_semitones.result())
+    tuning = begun.tuning_semitones.result()
+    # An estimate is exactly 0 only where it has failed.
+    is_steady = begun.is_tuning_given or tuning != 0
+    return replace(begun.activations, tuning_semitones=tuning, has_steady_tuning=is_steady)

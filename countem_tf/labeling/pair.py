@@ -7,7 +7,7 @@ from countem_tf.activations import Activations
 from countem_tf.alignment.align import Alignment, align
 from countem_tf.alignment.check import check_score
 from countem_tf.alignment.peaks import Peaks, find_peaks
-from countem_tf.alignment.transposition import check_counts, semitone_to_score
+from countem_tf.alignment.transposition import check_counts, drift_to_score, semitone_to_score
 from countem_tf.alignment.verdicts import Verdict
 from countem_tf.datasets.track import Track
 from countem_tf.labeling.histograms import Histograms, counts_to_histograms, notes_to_histograms
@@ -26,6 +26,8 @@ class Pair:
     name: str
     aligned: bool
     settings: LabelSettings
+    #: What was added to the keys heard, where a singer has drifted from the score.
+    drift_semitones: int = 0
 
     @classmethod
     def of(
@@ -36,22 +38,31 @@ class Pair:
         track: Track,
         settings: LabelSettings,
     ) -> "Pair":
-        """An estimated tuning near a quarter tone is taken on the side that the score suggests."""
+        """The score settles the semitone of a tuning that is near a quarter tone, or unsteady."""
         peaks = find_peaks(activations, settings.peak_radius_frames)
-        if settings.tuning_cents is None and (step := semitone_to_score(peaks, score.histogram())):
+        drift = drift_to_score(peaks, score.histogram()) if _checks(settings) else 0
+        step = drift or semitone_to_score(peaks, score.histogram())
+        if settings.tuning_cents is None and step:
             peaks = find_peaks(activations.transposed(step), settings.peak_radius_frames)
-        return cls(model, peaks, score, track.name, settings.trusts_times(track.aligned), settings)
+        aligned = settings.trusts_times(track.aligned)
+        return cls(model, peaks, score, track.name, aligned, settings, drift)
 
     def with_score(self, score: Score | Counts) -> "Pair":
         return replace(self, score=score)
 
     def check(self) -> Verdict:
         """Whether the score belongs to the recording, with the score corrected where it can be."""
-        if self.settings.labeler == "supervised" or not self.settings.check_scores:
+        if not _checks(self.settings):
             return Verdict(self.score, "unchecked", "", int(self.score.histogram().sum()))
         if isinstance(self.score, Counts):
-            return check_counts(self.peaks, self.score)
-        return check_score(self.peaks, self.score, aligned=self.aligned)
+            found = check_counts(self.peaks, self.score)
+        else:
+            found = check_score(self.peaks, self.score, aligned=self.aligned)
+        if not self.drift_semitones or found.score is None:
+            return found
+        side = "flat" if self.drift_semitones > 0 else "sharp"
+        drift = f"its tuning is unsteady and about a semitone {side}; the written pitches are kept"
+        return replace(found, detail="; ".join(filter(None, [found.detail, drift])))
 
     @cached_property
     def alignment(self) -> Alignment:
@@ -86,3 +97,7 @@ class Pair:
                 onset_s, found.notes.pitch, activations, settings.window_seconds, found.gaps_s
             )
         return exact.with_noise(settings.histogram_noise, seed=settings.seed, name=self.name)
+
+
+def _checks(settings: LabelSettings) -> bool:
+    return settings.check_scores and settings.labeler != "supervised"

@@ -8,6 +8,7 @@ import tensorflow as tf
 import countem_tf
 from countem_tf.audio.cache import store_audio
 from countem_tf.cli.main import main
+from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.inference.predict import Predictor
 from countem_tf.models.compact import CompactTranscriber
 from countem_tf.notes import Notes, pitch_to_hz
@@ -122,6 +123,32 @@ def test_a_score_settles_the_semitone(cents, suffix, check_scores, tmp_path):
     assert labels.pitch.tolist() == PITCHES
     np.testing.assert_allclose(labels.onset_s, 0.25 + 0.7 * np.arange(8), atol=0.03)
     assert result.verdicts["a"].semitones == 0
+
+
+@pytest.mark.parametrize("suffix", [".mid", ".counts.csv"])
+@pytest.mark.parametrize(
+    ("each_cents", "moved", "words"),
+    [
+        ([-60, -80, -100, -120, -140], 0, "about a semitone flat"),
+        ([60, 80, 100, 120, 140], 0, "about a semitone sharp"),
+        ([-160, -180, -200, -220, -240], -2, "2 semitones below"),
+        ([-100] * 5, -1, "a semitone below"),
+    ],
+)
+def test_only_a_singer_who_drifts_by_a_semitone_keeps_the_written_pitches(
+    each_cents, moved, words, suffix, tmp_path
+):
+    soundfile.write(tmp_path / "a.wav", np.concatenate([tune(c) for c in each_cents]), 16_000)
+    onset_s = np.add.outer(6.1 * np.arange(5), 0.25 + 0.7 * np.arange(8)).ravel()
+    if suffix == ".mid":
+        countem_tf.write_midi(tmp_path / "a.mid", Notes.of(onset_s, onset_s + 0.6, PITCHES * 5))
+    else:
+        (tmp_path / f"a{suffix}").write_text("pitch,count\n" + "".join(f"{p},5\n" for p in PITCHES))
+    result = countem_tf.label(tmp_path, tmp_path / "out", picture=False)
+    assert result.verdicts["a"].semitones == moved
+    assert words in result.verdicts["a"].detail
+    sung = Notes.of(onset_s, onset_s + 0.6, np.add(PITCHES * 5, moved))
+    assert compare_notes(sung, result.notes["a"]).f > 90
 
 
 def test_train_label_and_evaluate_listen_at_a_given_tuning(tmp_path):
