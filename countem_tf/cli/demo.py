@@ -28,7 +28,7 @@ _logger = logging.getLogger(__name__)
 def define_flags(flag_values: flags.FlagValues) -> None:
     define = partial(define_flag, flag_values)
     define("output_dir", "runs/demo", "A new folder for everything.")
-    define("steps", 240, "Training steps in all.", lower_bound=5)
+    define("steps", 480, "Training steps in all.", lower_bound=5)
     define("pieces", 16, "Training pieces of 30 s.", lower_bound=1, upper_bound=999)
 
 

@@ -159,7 +159,7 @@ class Predictor:
         multiple = _LEAN_CHUNKS if self._is_lean else self._num_replicas
         plan = np.stack(plan_chunks(model, source.num_samples, multiple), axis=1)
         return _Begun(
-            Activations(model.hop_samples, **heads, tuning_semitones=0.0),
+            Activations(model.hop_samples, **heads, tuning_semitones=0.0, has_steady_tuning=True),
             tuning,
             self._tuning is not None,
             [pool.submit(run, row) for row in plan.reshape(-1, self._num_replicas, 4).tolist()],

@@ -23,11 +23,10 @@ _MANIFEST = "run.json"
 # runs have no "version" in their manifest, and the same command finishes them as they began.
 _CHANGED_SINCE_FIRST_RELEASE = (
     ("clip_norm", 3.0, 264.0),
-    ("steps", 750, 240),
-    ("steps", 600, 240),  # the demo's
+    ("steps", 750, 480),
+    ("steps", 600, 480),  # the demo's
     ("em_iterations", 5, 3),
     ("optimizer", "adam", "muon"),
-    ("learning_rate", 1.5e-3, 3e-3),
 )
 # Settings that a run of format 1 does not have, with the values that make it go on as it began.
 _ADDED_SINCE_FORMAT_1 = {

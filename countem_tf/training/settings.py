@@ -27,11 +27,11 @@ class RunSettings:
     cache_dir: Path | None = option(
         None, "Folder for 16 kHz audio; RUN_DIR/cache by default. Runs may share one.", fixed=False
     )
-    steps: int = option(240, "Training steps in all.", within=(1, 1e9))
+    steps: int = option(480, "Training steps in all.", within=(1, 1e9))
     batch_size: int = option(4, "Crops in a step, over all replicas.", within=(1, 4096))
     crop_seconds: float = option(3.04, "Length of a crop.", within=(0.25, 120))
     optimizer: str = option("muon", "The optimizer.", choices=("adam", "muon"))
-    learning_rate: float = option(3e-3, "The highest learning rate.", within=(1e-12, 1e12))
+    learning_rate: float = option(1.5e-3, "The highest learning rate.", within=(1e-12, 1e12))
     schedule: str = option(
         "decay",
         "decay: warm up, then fall to zero, in each EM iteration. constant: neither.",
@@ -108,6 +108,7 @@ class PretrainSettings(RunSettings):
     """Supervised training on audio that is composed and rendered on the spot."""
 
     steps: int = _like("steps", 20_000)
+    learning_rate: float = _like("learning_rate", 3e-3)
     pitch_shift_semitones: int = _like("pitch_shift_semitones", 2)
     gain_db: float = _like("gain_db", 10.0)
     architecture: str = option(
