@@ -30,17 +30,25 @@ class Validation:
     @property
     def percents(self) -> list[float]:
         """The agreement over all the notes of all the recordings."""
-        return [
-            Agreement(*map(sum, zip(*a.values(), strict=True))).percent for a in self.agreements
-        ]
+        return [total.percent for total in self._totals]
+
+    @property
+    def _totals(self) -> list[Agreement]:
+        return [Agreement(*map(sum, zip(*a.values(), strict=True))) for a in self.agreements]
 
     @property
     def best(self) -> int:
         """The pass whose model is handed back; 0 is the starting model."""
         percents = self.percents
-        if self.is_held_out:
-            return int(np.argmax(percents))
-        return max(i for i, now in enumerate(percents) if now >= percents[0] - _DAMAGE_POINTS)
+        if not self.is_held_out:
+            return max(i for i, now in enumerate(percents) if now >= percents[0] - _DAMAGE_POINTS)
+        # Of passes that tie within chance, the latest has learnt most about what agreement does
+        # not see, such as note ends.
+        top = max(self._totals, key=lambda total: total.percent)
+        least = top.percent - top.chance_points
+        return max(
+            (i for i, now in enumerate(percents) if now >= least and now > percents[0]), default=0
+        )
 
     def has_stalled(self, iteration: int, patience: int) -> bool:
         """Whether, by this pass, so many in a row have set no new best."""

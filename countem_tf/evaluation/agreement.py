@@ -1,5 +1,6 @@
 """How well a transcription agrees with an unaligned score, or with counts."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,11 @@ class Agreement(NamedTuple):
     def percent(self) -> float:
         """Their F-measure."""
         return 200 * self.shared / max(self.written + self.heard, 1)
+
+    @property
+    def chance_points(self) -> float:
+        """The standard error of a difference between two such percentages."""
+        return math.sqrt(2 * self.percent * (100 - self.percent) / max(self.written, 1))
 
 
 def measure_agreement(

@@ -99,13 +99,16 @@ def test_a_piece_with_a_pair_that_may_be_taken_back_is_not_held_out():
     ("is_held_out", "shared", "best", "words"),
     [
         (True, [50, 70, 80, 75], 2, "rose from 50.0 % to 80.0 %"),
+        # The standard error of a difference is 1.8 points at 80 %.
+        (True, [50, 80, 79, 78], 2, "rose from 50.0 % to 79.0 %"),
+        (True, [79, 80, 79], 1, "rose from 79.0 % to 80.0 %"),
         (True, [50, 50, 40], 0, "starting model is handed back"),
         (False, [50, 70, 60], 2, "too little data"),
         (False, [50, 70, 10], 1, "the model of pass 1 is handed back"),
     ],
 )
 def test_which_pass_is_handed_back(is_held_out, shared, best, words):
-    validation = Validation(["a"], is_held_out, [{"a": [100, 100, n]} for n in shared])
+    validation = Validation(["a"], is_held_out, [{"a": [1000, 1000, 10 * n]} for n in shared])
     assert validation.best == best
     assert words in validation.outcome()
 
