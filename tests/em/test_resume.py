@@ -37,6 +37,7 @@ setattr(owner, name, watched)
 sys.exit(main(["train", *flags]))
 """
 WRITING = ("countem_tf.atomic", "_flush")
+CACHING = ("countem_tf.audio.cache", "_sealed", "")
 STEPPING = ("countem_tf.training.step:Trainer", "step", "")
 LABELLING = ("countem_tf.em.driver", "label_pair", "")
 
@@ -68,7 +69,7 @@ def test_a_run_stopped_at_every_stage_ends_as_an_uninterrupted_one(uninterrupted
     flags = tiny_flags(uninterrupted / "data", tmp_path)
     often = [*flags, "--checkpoint_seconds=0"]
     for number, moment, options, status, saved_step in [
-        (signal.SIGKILL, (*WRITING, ".pcm", 2), often, -9, None),
+        (signal.SIGKILL, (*CACHING, 1), often, -9, None),
         (signal.SIGINT, (*STEPPING, 1), flags, 130, 1),
         (signal.SIGKILL, (*WRITING, ".npz", 2), often, -9, 2),
         (signal.SIGKILL, (*LABELLING, 2), often, -9, 3),

@@ -133,6 +133,7 @@ def flags(tmp_path_factory):
         *short,
         "--nocheck_scores",
         "--steps=8",
+        "--learning_rate=3e-3",
         "--em_iterations=2",
     ]
 

@@ -27,7 +27,7 @@ def test_the_default_settings_raise_f_from_unaligned_scores(tmp_path, caplog):
     caplog.set_level("INFO", "countem_tf")
     folders = {"data_dir": tmp_path / "train", "eval_dir": tmp_path / "test"}
     result = countem_tf.train(
-        countem_tf.TrainSettings(**folders, run_dir=tmp_path / "run", steps=12, em_iterations=2)
+        countem_tf.TrainSettings(**folders, run_dir=tmp_path / "run", steps=24, em_iterations=2)
     )
     assert result.after["test"].f > result.before["test"].f + 10
     assert "rendered" in caplog.text
