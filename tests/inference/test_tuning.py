@@ -6,13 +6,18 @@ import soundfile
 import tensorflow as tf
 
 import countem_tf
+from countem_tf.alignment.transposition import transposed
 from countem_tf.audio.cache import store_audio
 from countem_tf.cli.main import main
+from countem_tf.datasets.track import Track
 from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.inference.predict import Predictor
+from countem_tf.labeling.labelers import label_pair
+from countem_tf.labeling.pair import Pair
 from countem_tf.models.compact import CompactTranscriber
 from countem_tf.notes import Notes, pitch_to_hz
 from countem_tf.scores.read import read_notes
+from countem_tf.scores.score import Counts, Score
 
 pytestmark = pytest.mark.usefixtures("no_export")
 
@@ -125,7 +130,12 @@ def test_a_score_settles_the_semitone(cents, suffix, check_scores, tmp_path):
     assert result.verdicts["a"].semitones == 0
 
 
-@pytest.mark.parametrize("suffix", [".mid", ".counts.csv"])
+@pytest.fixture(scope="module")
+def bundled():
+    return countem_tf.load_model()
+
+
+@pytest.mark.parametrize("is_counted", [False, True])
 @pytest.mark.parametrize(
     ("each_cents", "moved", "words"),
     [
@@ -136,19 +146,21 @@ def test_a_score_settles_the_semitone(cents, suffix, check_scores, tmp_path):
     ],
 )
 def test_only_a_singer_who_drifts_by_a_semitone_keeps_the_written_pitches(
-    each_cents, moved, words, suffix, tmp_path
+    each_cents, moved, words, is_counted, bundled
 ):
-    soundfile.write(tmp_path / "a.wav", np.concatenate([tune(c) for c in each_cents]), 16_000)
     onset_s = np.add.outer(6.1 * np.arange(5), 0.25 + 0.7 * np.arange(8)).ravel()
-    if suffix == ".mid":
-        countem_tf.write_midi(tmp_path / "a.mid", Notes.of(onset_s, onset_s + 0.6, PITCHES * 5))
-    else:
-        (tmp_path / f"a{suffix}").write_text("pitch,count\n" + "".join(f"{p},5\n" for p in PITCHES))
-    result = countem_tf.label(tmp_path, tmp_path / "out", picture=False)
-    assert result.verdicts["a"].semitones == moved
-    assert words in result.verdicts["a"].detail
-    sung = Notes.of(onset_s, onset_s + 0.6, np.add(PITCHES * 5, moved))
-    assert compare_notes(sung, result.notes["a"]).f > 90
+    notes = Notes.of(onset_s, onset_s + 0.6, PITCHES * 5)
+    counts = Counts(np.zeros(1), np.full(1, np.inf), notes.histogram()[None])
+    heard = countem_tf.predict(np.concatenate([tune(c) for c in each_cents]), 16_000, model=bundled)
+    track, settings = Track("a", None, None), countem_tf.LabelSettings()
+    score = counts if is_counted else Score(notes)
+    pair = Pair.of(bundled, heard, score, track, settings)
+    verdict = pair.check()
+    assert verdict.semitones == moved and words in verdict.detail
+    labels = label_pair(pair.with_score(verdict.score))
+    assert compare_notes(transposed(notes, moved), labels.notes).f > 90
+    # Training resamples by this, so that what is heard is what is labelled.
+    assert labels.tuning_semitones + moved == pytest.approx(each_cents[2] / 100, abs=0.05)
 
 
 def test_train_label_and_evaluate_listen_at_a_given_tuning(tmp_path):

@@ -1,6 +1,7 @@
 """Importing checkpoints that PyTorch itself wrote."""
 
 import importlib.util
+import os
 import subprocess
 import sys
 
@@ -26,7 +27,8 @@ def saved(tmp_path_factory):
             pytest.skip(f'{package} is not installed (pip install ".[torch]")')
     folder = tmp_path_factory.mktemp("checkpoints")
     writer = ROOT / "tests" / "torch_checkpoints.py"
-    subprocess.run([sys.executable, writer, folder], check=True, timeout=600)
+    environment = {**os.environ, "NUMBA_OPT": "0"}  # librosa compiles much that is never called
+    subprocess.run([sys.executable, writer, folder], check=True, timeout=600, env=environment)
     return folder
 
 
