@@ -10,7 +10,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from scale import ROOT, measure
+from transcription import ROOT, timed
 
 sys.path.insert(0, str(ROOT / "tests"))
 
@@ -59,7 +59,7 @@ def main() -> None:
             flags += [f"--init={first_model(name, folder)}", f"--run_dir={folder / 'run'}"]
             flags += [f"--steps={options.steps}"]
             script = [sys.executable, "-c", TIMED, str(folder / "log"), "--flagfile=gaps.flags"]
-            _, peak_mb = measure([*script, *flags])
+            _, peak_mb = timed([*script, *flags])
             _, *steps_s = map(float, (folder / "log").read_text().split())
         print(f"| {name} | {sum(steps_s) / len(steps_s):.1f} | {peak_mb:.0f} |", flush=True)
 
