@@ -63,7 +63,6 @@ class _Begun(NamedTuple):
 
     activations: Activations
     tuning_semitones: Future[float]
-    is_tuning_given: bool
     rounds: list[Future[None]]
 
 
@@ -158,10 +157,10 @@ class Predictor:
 
         multiple = _LEAN_CHUNKS if self._is_lean else self._num_replicas
         plan = np.stack(plan_chunks(model, source.num_samples, multiple), axis=1)
+        given = self._tuning is not None
         return _Begun(
-            Activations(model.hop_samples, **heads, tuning_semitones=0.0, has_steady_tuning=True),
+            Activations(model.hop_samples, **heads, tuning_semitones=0.0, has_steady_tuning=given),
             tuning,
-            self._tuning is not None,
             [pool.submit(run, row) for row in plan.reshape(-1, self._num_replicas, 4).tolist()],
         )
 
@@ -239,5 +238,5 @@ def _finish(begun: _Begun) -> Activations:
             ) from error
     tuning = begun.tuning_semitones.result()
     # An estimate is exactly 0 only where it has failed.
-    is_steady = begun.is_tuning_given or tuning != 0
+    is_steady = begun.activations.has_steady_tuning or tuning != 0
     return replace(begun.activations, tuning_semitones=tuning, has_steady_tuning=is_steady)

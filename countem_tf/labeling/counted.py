@@ -127,10 +127,8 @@ def share_out(
     bonus, slips = np.zeros(len(cells)), usual
     stiffness = _COUNT_ERROR_NOTES**2 + (_COUNT_ERROR_SHARE * counts) ** 2
     for done in range(_ROUNDS):
-        odds, by_key = (
-            np.exp(attacks.log_odds + company @ company_weights),
-            attacks.affinity * slips,
-        )
+        odds = np.exp(attacks.log_odds + company @ company_weights)
+        by_key = attacks.affinity * slips
         weights = (odds / by_key.sum(axis=1))[:, None] * by_key * is_open * np.exp(bonus[cell])
         chances = weights / (1 + weights.sum(axis=1, keepdims=True))
         total, slope = (

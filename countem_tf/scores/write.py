@@ -59,7 +59,7 @@ def write_midi(path: Path, notes: Notes, *, program: int = 0, tempo_bpm: float =
     events += bend_events(notes, spans, channels, ticks_per_s) if is_bent else []
     now = 0
     for tick, _, fields in sorted(events, key=lambda event: event[:2]):
-        # Every value is in range already, and mido's checks would take half of the time.
+        # Every value is in range already, so mido need not check each message.
         track.append(mido.Message(**fields, time=tick - now, skip_checks=True))
         now = tick
     with atomic.atomic_path(Path(path)) as partial:
