@@ -102,4 +102,6 @@ def _pieces(tfio: Any, tensor: Any, file: AudioFile, weights: np.ndarray) -> Any
         return mono, tf.matmul(centred, centred, transpose_a=True)
 
     starts_s = tf.data.Dataset.range(0, math.ceil(total_out / SAMPLE_RATE_HZ), _PIECE_S)
-    return starts_s.map(piece).prefetch(1)
+    options = tf.data.Options()
+    options.autotune.enabled = False  # closing the pipeline would wait out the tuner's sleep
+    return starts_s.map(piece).prefetch(1).with_options(options)
