@@ -1,6 +1,5 @@
 """The training loop that EM and pre-training share: steps, progress, checkpoints and signals."""
 
-import itertools
 import logging
 import math
 import signal
@@ -86,7 +85,7 @@ class Loop:
             leave=False,
             disable=None,
         ) as progress:
-            for batch in _first(batches, until - self.step, crops):
+            for batch in _naming_failures(batches, crops):
                 rate = learning_rate(settings, self.step, cycle)
                 recent.append(self._checked(self._trainer.step(batch, rate)))
                 self.step += 1
@@ -176,9 +175,9 @@ def learning_rate(settings: RunSettings, step: int, cycle: range) -> float:
     return settings.learning_rate * min(1.0, rise, fall / 0.7)
 
 
-def _first(batches: Iterator[Any], count: int, crops: Crops) -> Iterator[Any]:
+def _naming_failures(batches: Iterator[Any], crops: Crops) -> Iterator[Any]:
     try:
-        yield from itertools.islice(batches, count)
+        yield from batches
     except tf.errors.OpError as error:
         if crops.failure:
             raise crops.failure from error

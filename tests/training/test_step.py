@@ -32,7 +32,8 @@ sizes = {"batch_size": 4, "crop_seconds": 1}
 settings = RunSettings(run_dir="unused", optimizer="adam", clip_norm=0.05, **sizes)
 report = {}
 for replicas in (2, 1):
-    strategy = Cluster(Workers(), replicas).strategy
+    cluster = Cluster(Workers(), replicas)
+    strategy = cluster.strategy
     keras.utils.set_random_seed(0)
     with strategy.scope():
         model = CompactTranscriber(channels=6, blocks=1)
@@ -41,8 +42,8 @@ for replicas in (2, 1):
     start = flat(model.get_weights())
     trainer = Trainer(model, model.em_heads, strategy, settings)
     crops = Crops(model, examples, settings)
-    batches = strategy.distribute_datasets_from_function(lambda c: crops.batches(0, 1, c))
-    results = trainer.step(next(iter(batches)), 1e-3)
+    batches = cluster.distribute(lambda c: crops.batches(0, 1, c))
+    results = trainer.step(next(batches), 1e-3)
     report[strategy.num_replicas_in_sync] = {
         **results,
         "update": (flat(model.get_weights()) - start).tolist(),
