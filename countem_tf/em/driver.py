@@ -33,7 +33,7 @@ from countem_tf.datasets.track import Track
 from countem_tf.em.inputs import Inputs
 from countem_tf.em.measuring import Measurer
 from countem_tf.em.progress import report_pass, report_verdict
-from countem_tf.em.replay import with_replay
+from countem_tf.em.replay import needs_teacher, with_replay
 from countem_tf.em.results import write_results
 from countem_tf.em.settings import TrainSettings
 from countem_tf.em.sharing import Listener
@@ -52,6 +52,7 @@ from countem_tf.training.loop import DivergedError, Loop
 from countem_tf.training.pipeline import Crops
 from countem_tf.training.run_folder import RunFolder
 from countem_tf.training.step import Trainer
+from countem_tf.training.teacher import frozen_copy
 
 _PICTURED_RECORDINGS, _PICTURED_S = 2, 20.0
 _logger = logging.getLogger(__name__)
@@ -71,7 +72,9 @@ class CountEM:
     ) -> None:
         self._model, self._inputs, self._audio = model, inputs, audio
         self._cluster, self._folder, self._settings = cluster, folder, settings
-        trainer = Trainer(model, model.em_heads, cluster.strategy, settings)
+        # Until a checkpoint is restored, the model is the one that the run began with.
+        teacher = frozen_copy(model, cluster) if needs_teacher(settings) else None
+        trainer = Trainer(model, model.em_heads, cluster.strategy, settings, teacher=teacher)
         self._loop = Loop(trainer, cluster, folder, settings)
         predictor = partial(
             Predictor, model, strategy=cluster.strategy, tuning_cents=settings.labels.tuning_cents
@@ -89,21 +92,27 @@ class CountEM:
 
     def run(self) -> State:
         """Trains, and writes the results of the best pass."""
-        try:
-            with self._loop.saving_on_signals():
-                self._iterate()
-                self._loop.save()
-        except DivergedError:
-            # Only validation keeps the weights of an earlier pass.
-            if not self._state.validation:
-                raise
-            self._state.diverged_at_step = self._loop.step + 1
+        with self._loop.saving_on_signals():
+            self._iterate_unless_diverged()
+            self._loop.save()
         self._measure.take_best()
         if self._cluster.workers.is_chief:
             self._measure.write_metrics()
             audio = {track.name: self._audio[track.audio_path] for track in self._inputs.tracks}
             write_results(self._model, self._predict, self._state, audio, self._folder)
         return self._state
+
+    def _iterate_unless_diverged(self) -> None:
+        if self._state.validation and self._state.validation.diverged_at_step:
+            return
+        try:
+            self._iterate()
+        except DivergedError:
+            # Only validation keeps the weights of an earlier pass.
+            if not (validation := self._state.validation):
+                raise
+            validation.diverged_at_step = self._loop.step + 1
+            self._model.set_weights(validation.weights)
 
     def _iterate(self) -> None:
         """Algorithm 1 of the paper."""
@@ -229,9 +238,10 @@ class CountEM:
             ]
             recordings, weights = with_replay(own, self._settings)
             near = pitches_near([y for _, y in own], self._settings.key_margin_semitones)
+            replayed = range(len(own), len(recordings))
             # Replayed clips keep the whole keyboard in practice.
-            pitches = [near] * len(own) + [None] * (len(recordings) - len(own))
-            crops = Crops(self._model, recordings, self._settings, weights, pitches)
+            pitches = [near] * len(own) + [None] * len(replayed)
+            crops = Crops(self._model, recordings, self._settings, weights, pitches, replayed)
             self._loop.train(crops, cycle.stop, cycle)
 
     def _picture(self, track: Track, labels: Labels, activations: Activations) -> None:

@@ -14,6 +14,12 @@ _MOST_RENDERED_S = 576
 _logger = logging.getLogger(__name__)
 
 
+def needs_teacher(settings: TrainSettings) -> bool:
+    """Whether any crop may be trained towards the starting model's outputs."""
+    may_replay = settings.replay_share or settings.replay_below_seconds
+    return bool(may_replay) and settings.replay_targets == "start"
+
+
 def with_replay(
     recordings: list[LabelledAudio], settings: TrainSettings
 ) -> tuple[list[LabelledAudio], list[int]]:

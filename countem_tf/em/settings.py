@@ -91,6 +91,12 @@ class TrainSettings(RunSettings):
         "two thirds of the crops.",
         within=(0, 1e9),
     )
+    replay_targets: str = option(
+        "start",
+        "What rendered crops are trained towards. start: what the starting model hears in them. "
+        "notes: their true notes.",
+        choices=("start", "notes"),
+    )
     audio_backend: str = option(
         "soundfile", "What decodes and resamples audio.", choices=("soundfile", "tfio")
     )

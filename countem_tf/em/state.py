@@ -86,8 +86,6 @@ class State:
     thresholds: list[float] = field(default_factory=list)
     #: For each verdict that was overturned, the pass that did so.
     revised_in: list[int] = field(default_factory=list)
-    #: Where the loss ceased to be finite. No checkpoint is written after that.
-    diverged_at_step: int | None = None
 
     @property
     def held_out(self) -> list[str]:
@@ -104,12 +102,6 @@ class State:
 
     def outcome(self) -> str:
         """Whether training helped, in plain words."""
-        if self.diverged_at_step:
-            kept = f"the model of pass {self.best}" if self.best else "the starting model"
-            return (
-                f"Training diverged at step {self.diverged_at_step}, so {kept} is handed back. In "
-                "another --run_dir, give a lower --learning_rate."
-            )
         if self.validation:
             return self.validation.outcome()
         if not (before := self.means(0)):

@@ -28,6 +28,8 @@ class Validation:
     other_instruments: dict[str, dict[str, float]] = field(default_factory=dict)
     #: Those of the `best` pass.
     weights: list[np.ndarray] = field(default_factory=list)
+    #: Where the loss ceased to be finite, which ends the run.
+    diverged_at_step: int | None = None
 
     @property
     def percents(self) -> list[float]:
@@ -76,6 +78,12 @@ class Validation:
         percents, best, count = self.percents, self.best, len(self.names)
         first = f"{percents[0]:.1f} %"
         remedy = "Check that the scores are right, or lower --learning_rate."
+        kept = f"the model of pass {best}" if best else "the starting model"
+        if self.diverged_at_step:
+            return (
+                f"Training diverged at step {self.diverged_at_step}, so {kept} is handed back. In "
+                "another --run_dir, give a lower --learning_rate."
+            )
         if self.is_held_out:
             measure = f"on {count} held-out recording{'s' * (count > 1)}, agreement with the scores"
             if best:
@@ -84,11 +92,10 @@ class Validation:
                     f"model is that of pass {best} of {len(percents) - 1}."
                 )
             return (
-                f"Training did not help, so the starting model is handed back: {measure} was "
+                f"Training did not help, so {kept} is handed back: {measure} was "
                 f"{first} before, and at best {max(percents[1:]):.1f} % after. {remedy}"
             )
         if best < len(percents) - 1:
-            kept = f"the model of pass {best}" if best else "the starting model"
             return (
                 f"Training did harm, so {kept} is handed back: even on the training recordings, "
                 f"agreement with the scores fell from {first} to {percents[-1]:.1f} %. {remedy}"

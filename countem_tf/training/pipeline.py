@@ -34,6 +34,7 @@ class Crops:
     """An endless, numbered supply of crops. Recordings are drawn by `weights`, or by length.
 
     `pitches` has, for each recording, those that need be computed; `None` stands for all.
+    Crops of the `taught` recordings, by index, take their targets from the trainer's teacher.
     """
 
     def __init__(
@@ -43,8 +44,9 @@ class Crops:
         settings: RunSettings,
         weights: Sequence[int] = (),
         pitches: Sequence[range | None] = (),
+        taught: range = range(0),
     ) -> None:
-        self._pitches = pitches
+        self._pitches, self._taught = pitches, taught
         self._model, self._recordings, self._settings = model, recordings, settings
         #: What stopped the reading of a crop. tf.data itself passes on only an error's text.
         self.failure: InputError | None = None
@@ -61,6 +63,7 @@ class Crops:
 
         A batch has `audio [batch, samples]` and the `[batch, frames, 88]` targets of `targets`.
         With `pitches` it has `keys [batch, 2]`: the first key of each crop, and one past its last.
+        With `taught` it has `is_taught [batch]`.
         """
         context = context or tf.distribute.InputContext()
         size = self._settings.batch_size
@@ -80,8 +83,8 @@ class Crops:
 
     @tf.autograph.experimental.do_not_convert
     def _crop(self, number: tf.Tensor) -> dict[str, tf.Tensor]:
-        audio, semitones, keys, *tables = tf.numpy_function(
-            self._read, [number], [tf.float32] * 6, stateful=False
+        audio, semitones, keys, is_taught, *tables = tf.numpy_function(
+            self._read, [number], [tf.float32] * 7, stateful=False
         )
         audio, (notes, ignored, extent) = shift_crop(
             tf.reshape(audio, [-1]),
@@ -93,10 +96,12 @@ class Crops:
         targets = notes_to_targets(self._model, notes, ignored, extent, num_frames)
         if any(self._pitches):
             targets["keys"] = tf.cast(tf.reshape(keys, [2]), tf.int32)
+        if self._taught:
+            targets["is_taught"] = tf.reshape(is_taught, []) > 0
         return {"audio": audio[: self._crop_samples], **targets}
 
     def _read(self, number: int) -> list[np.ndarray]:
-        """Unshifted audio, its shift and keys, and the notes, ignored spans and recording."""
+        """Unshifted audio, shift, keys, whether it is taught; notes, ignored spans, recording."""
         settings = self._settings
         rng = np.random.default_rng([settings.seed, int(number)])
         position = rng.integers(self._ends[-1])
@@ -128,7 +133,8 @@ class Crops:
             self.failure = error
             raise
         keys = _keys(self._pitches[index] if self._pitches else None, int(semitones))
-        return [samples, np.array(semitones, np.float32), keys, *tables]
+        is_taught = np.array(int(index) in self._taught, np.float32)
+        return [samples, np.array(semitones, np.float32), keys, is_taught, *tables]
 
 
 def _keys(pitches: range | None, semitones: int) -> np.ndarray:

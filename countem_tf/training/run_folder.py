@@ -28,13 +28,14 @@ _CHANGED_SINCE_FIRST_RELEASE = (
     ("em_iterations", 5, 3),
     ("optimizer", "adam", "muon"),
 )
-# Settings that a run of format 1 does not have, with the values that make it go on as it began.
-_ADDED_SINCE_FORMAT_1 = {
+# Settings that an earlier run may not have, with the values that make it go on as it began.
+_ADDED_SINCE_FIRST_RELEASE = {
     "validation_share": 0.0,
     "own_threshold": False,
     "settle_below": 0.0,
     "replay_share": 0.0,
     "key_margin_semitones": 88,
+    "replay_targets": "notes",
 }
 _logger = logging.getLogger(__name__)
 
@@ -117,8 +118,9 @@ class RunFolder:
                     if (before.get(name), wanted[name]) == (former, today):
                         wanted[name] = self.former_settings[name] = former
                         _logger.info("keeping --%s=%s, which this run began with", name, former)
-            if self._manifest["format_version"] == 1 and self._command == "train":
-                self.former_settings |= _ADDED_SINCE_FORMAT_1
+            if self._command == "train":
+                added = _ADDED_SINCE_FIRST_RELEASE.items()
+                self.former_settings |= {name: x for name, x in added if name not in before}
             differences = [
                 f"--{name}={value}, not {wanted[name]}"
                 for name, value in before.items()

@@ -11,6 +11,7 @@ from countem_tf.devices import visible_gpus
 from countem_tf.models.contract import Transcriber
 from countem_tf.training.loss import head_losses
 from countem_tf.training.settings import RunSettings
+from countem_tf.training.teacher import with_taught_targets
 
 Batch = dict[str, tf.Tensor]
 #: One for each weight, and each head's loss with their total.
@@ -18,7 +19,10 @@ _Gradients = tuple[list[tf.Tensor], dict[str, tf.Tensor]]
 
 
 class Trainer:
-    """Trains some heads of a model that was made in `strategy`'s scope."""
+    """Trains some heads of a model that was made in `strategy`'s scope.
+
+    A `teacher`, made in that scope too, gives the targets of the crops that are `is_taught`.
+    """
 
     def __init__(
         self,
@@ -27,8 +31,10 @@ class Trainer:
         strategy: tf.distribute.Strategy,
         settings: RunSettings,
         average_momentum: float = 0.0,
+        *,
+        teacher: Transcriber | None = None,
     ) -> None:
-        self.model = model
+        self.model, self._teacher = model, teacher
         self._heads, self._strategy, self._settings = heads, strategy, settings
         self._weights = _weights_behind(model, heads)
         with strategy.scope():
@@ -99,6 +105,8 @@ class Trainer:
 
     def _batch_gradients(self, targets: Batch, scale: tf.Tensor, keys: slice | None) -> _Gradients:
         features = self.model.features(targets["audio"])
+        if self._teacher is not None and "is_taught" in targets:
+            targets = with_taught_targets(self._teacher, features, targets, self._heads)
         with tf.GradientTape() as tape:
             if keys is None:
                 outputs = self.model.heads(features, self._heads, training=True)

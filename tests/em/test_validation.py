@@ -219,6 +219,11 @@ def test_a_run_that_diverges_hands_back_the_best_so_far(
     assert np.array_equal(weights_of(tmp_path), weights_of(None)) == (step == 2)
     assert len(validation_of(tmp_path)["passes"]) == 1 + step // 4
 
+    # The same command again takes no step, and says the same.
+    monkeypatch.setattr(loop, "learning_rate", lambda *_: 1 / 0)
+    assert main([*flags, f"--run_dir={tmp_path}"]) == 0
+    assert f"diverged at step {step}, so {kept} is handed back" in capsys.readouterr().out
+
 
 def test_the_report_plays_the_held_out_recording_before_and_after(helped):
     found = validation_of(helped[0])

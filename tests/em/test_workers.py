@@ -29,6 +29,8 @@ def free_addresses(count):
 def test_two_workers_one_killed_and_restarted_end_as_one_process_does(tmp_path):
     data, addresses = build_layout("folder", tmp_path / "data"), free_addresses(2)
     more = ["--steps=60", "--checkpoint_seconds=0", "--validation_share=0.15"]
+    # A restarted worker needs the run's first weights too, as the teacher of rendered crops.
+    more += ["--replay_share=0.1"]
     processes = []
 
     def start(index):
