@@ -31,6 +31,8 @@ from countem_tf.timing import samples_to_num_frames
 
 # A second chunk fills the cores that one leaves idle during its single-threaded ops.
 _LEAST_CHUNKS_IN_FLIGHT = 2
+# Short recordings that are begun ahead of the caller, for each thread.
+_SHORT_AHEAD = 3
 _TUNING_WINDOWS_AT_A_TIME = 16
 _LEAN_CHUNKS = 6
 _PROGRESS_AFTER_S = 3.0
@@ -120,16 +122,17 @@ class Predictor:
     def each(
         self, recordings: Iterable[np.ndarray | StoredAudio]
     ) -> Generator[Activations, None, None]:
-        """Each one's activations, in order. The next is predicted while the caller uses one."""
+        """Each one's activations, in order. Later ones are predicted while the caller uses one."""
         cores = usable_cores() if self._has_a_core_each else 0
-        pool = ThreadPoolExecutor(max(cores, _LEAST_CHUNKS_IN_FLIGHT))
+        threads = max(cores, _LEAST_CHUNKS_IN_FLIGHT)
+        pool = ThreadPoolExecutor(threads)
         begun: deque[_Begun] = deque()
         try:
             with self._graph_optimiser():
                 for audio in recordings:
                     source = _AudioInMemory(audio) if isinstance(audio, np.ndarray) else audio
                     begun.append(self._begin(source, pool))
-                    if len(begun) > 1:
+                    while self._is_enough_ahead(begun, threads):
                         yield _finish(begun.popleft())
                 for last in begun:
                     activations = _finish(last)
@@ -137,6 +140,11 @@ class Predictor:
                     yield activations
         finally:
             pool.shutdown(cancel_futures=True)
+
+    def _is_enough_ahead(self, begun: deque[_Begun], threads: int) -> bool:
+        """Whether those after the first keep the threads busy; short ones must be many to do so."""
+        frames = [len(later.activations.onset) for later in begun][1:]
+        return len(frames) >= _SHORT_AHEAD * threads or sum(frames) >= self._model.chunk_frames
 
     def _begin(self, source: StoredAudio, pool: ThreadPoolExecutor) -> _Begun:
         model = self._model

@@ -103,12 +103,14 @@ class CompactTranscriber(Transcriber):
         spectra = harmonics.Spectra(self.hop_samples, tuning_semitones)
         pieces = spectra.cut(audio)
         frames = samples_to_num_frames(tf.shape(audio)[1], self.hop_samples)
-        num_tiles = (frames - 1) // _TILE_FRAMES + 1
+        # The last tile takes in a short remainder, since each tile has a fixed price.
+        num_tiles = tf.maximum((frames + _TILE_FRAMES // 2) // _TILE_FRAMES, 1)
         step, pasts = self._network(tf.shape(audio)[0])
 
         def run(tile: tf.Tensor, pasts: list[tf.Tensor], done: tf.TensorArray) -> tuple[Any, ...]:
             start, is_last = tile * _TILE_FRAMES, tf.equal(tile + 1, num_tiles)
-            features = spectra.at(pieces, tf.range(start, tf.minimum(start + _TILE_FRAMES, frames)))
+            stop = tf.where(is_last, frames, start + _TILE_FRAMES)
+            features = spectra.at(pieces, tf.range(start, stop))
             padding = tf.where(is_last, -frames % self.frame_multiple, 0)
             outputs, pasts = step(tf.pad(features, [[0, 0], [0, padding], [0, 0]]), pasts, is_last)
             return tile + 1, pasts, done.write(tile, outputs)

@@ -141,7 +141,7 @@ def test_replicas_share_the_work_and_tensorflow_says_nothing(tmp_path):
     assert (result.returncode, result.stderr) == (0, "")
 
 
-@pytest.mark.parametrize("num_frames", [1, 59, 60, 61, 120, 187])
+@pytest.mark.parametrize("num_frames", [1, 60, 61, 89, 90, 187])
 def test_tiles_equal_the_whole(num_frames):
     model = countem_tf.load_model()
     audio = np.random.default_rng(2).normal(0, 0.1, (1, num_frames * 512 - 1)).astype(np.float32)
@@ -168,3 +168,14 @@ def test_a_lean_predictor_gives_the_same(compact, num_samples):
     audio = np.random.default_rng(1).normal(0, 0.02, num_samples).astype(np.float32)
     lean = Predictor(model, lean=True)(audio)
     np.testing.assert_allclose(lean.onset, predictor(audio).onset, atol=1e-5)
+
+
+def test_only_short_recordings_are_read_far_ahead(compact, monkeypatch):
+    monkeypatch.setattr("countem_tf.inference.predict.usable_cores", lambda: 2)
+    model, predictor = compact
+    for length, read in [(model.chunk_frames * 512, 2), (1000, 7)]:
+        waiting = iter([np.zeros(length + 512 * i) for i in range(9)])
+        predictions = predictor.each(waiting)
+        assert len(next(predictions).onset) == length // 512 + 1
+        assert 9 - len(list(waiting)) == read
+        assert len(list(predictions)) == read - 1
