@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import ndimage
@@ -52,8 +53,19 @@ class Anchors:
         return np.interp(score_s, self.score_s, self.audio_s) + beyond * self.tempo_at(score_s)
 
 
+# The score check and then the aligner ask for the same anchors.
+_found: WeakKeyDictionary[Peaks, WeakKeyDictionary[Notes, Anchors]] = WeakKeyDictionary()
+
+
 def find_anchors(peaks: Peaks, notes: Notes) -> Anchors:
     """Pairs chords by their pitches and order alone, so the tempo may be anything."""
+    known = _found.setdefault(peaks, WeakKeyDictionary())
+    if notes not in known:
+        known[notes] = _pair_chords(peaks, notes)
+    return known[notes]
+
+
+def _pair_chords(peaks: Peaks, notes: Notes) -> Anchors:
     audible = peaks.is_audible
     time_s, strength = peaks.time_s[audible], peaks.strength[audible]
     if not len(time_s) or not len(notes):
