@@ -1,10 +1,12 @@
 """A fixed set of rendered clips, which shows what an adapted model has forgotten."""
 
 import functools
+from concurrent.futures import ThreadPoolExecutor
 from statistics import mean
 
 import numpy as np
 
+from countem_tf.cores import usable_cores
 from countem_tf.evaluation.tracks import evaluate_activations
 from countem_tf.inference.predict import Predictor
 from countem_tf.models.contract import Transcriber
@@ -20,10 +22,11 @@ _SEED = 2**31 + 3  # past every --seed, so that no replayed clip is among them
 def measure_other_instruments(model: Transcriber, predictor: Predictor) -> dict[str, float]:
     """The mean F on each kind of instrument."""
     found = {}
-    for scene in _SCENES:
-        audio, true = zip(*_clips(scene), strict=True)
-        pairs = zip(predictor.each(audio), true, strict=True)
-        found[scene] = mean(evaluate_activations(model, *pair).f for pair in pairs)
+    with ThreadPoolExecutor(min(usable_cores(), len(_SCENES))) as pool:
+        for scene, clips in zip(_SCENES, pool.map(_clips, _SCENES), strict=True):
+            audio, true = zip(*clips, strict=True)
+            pairs = zip(predictor.each(audio), true, strict=True)
+            found[scene] = mean(evaluate_activations(model, *pair).f for pair in pairs)
     return found
 
 

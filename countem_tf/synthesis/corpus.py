@@ -7,7 +7,7 @@ import logging
 import multiprocessing
 import signal
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,9 +21,10 @@ from countem_tf.notes import Notes
 from countem_tf.synthesis import scenes
 from countem_tf.synthesis.collection import Music, draw_excerpt
 from countem_tf.synthesis.curves import pick
-from countem_tf.synthesis.sources import Sources, sample_folders
+from countem_tf.synthesis.sources import ADDITIVE, Sources, sample_folders
 
 CLIP_S = 12.0
+_MOST_THREADS = 4
 
 
 @dataclass(frozen=True)
@@ -90,13 +91,16 @@ def _render(recipe: Recipe, paths: list[Path], workers: int) -> Iterator[None]:
     # Loaded here in any case, so that a bad source is an error, and is warned of once.
     sources = Sources(recipe.sound_sources, recipe.speech, recipe.held_out)
     if workers == 1:
-        yield from map(functools.partial(_render_clip, recipe, sources), paths)
+        # Our own synthesis keeps no state, so threads can share it.
+        threads = usable_cores() if set(recipe.sound_sources) == {ADDITIVE} else 1
+        with ThreadPoolExecutor(min(threads, _MOST_THREADS)) as pool:
+            yield from pool.map(functools.partial(_render_clip, recipe, sources), paths)
         return
     del sources
     # Forking beside TensorFlow is unsafe.
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(workers, context, _start_worker, (recipe,)) as pool:
-        yield from pool.map(_render_in_worker, paths, chunksize=4)
+    with ProcessPoolExecutor(workers, context, _start_worker, (recipe,)) as processes:
+        yield from processes.map(_render_in_worker, paths, chunksize=4)
 
 
 _worker: list[tuple[Recipe, Sources]] = []
