@@ -125,6 +125,9 @@ class CountEM:
             if self._has_converged(iteration):
                 _logger.info("converged: the histogram distance has stopped falling")
                 break
+            if self._would_repeat_blindly(iteration):
+                _logger.info("converged: the labels have settled")
+                break
             self._train(range(ends[iteration - 1], ends[iteration]))  # M-step
             self._measure.validate(iteration)
             self._measure.evaluate(iteration)
@@ -177,6 +180,17 @@ class CountEM:
             return False
         before, now = (done.distance for done in self._state.passes[iteration - 2 : iteration])
         return now >= before * (1 - tolerance) and iteration not in self._state.revised_in
+
+    def _would_repeat_blindly(self, iteration: int) -> bool:
+        """Whether another pass would have the same labels, and too little audio to be judged on."""
+        state = self._state
+        if not (self._settings.convergence and state.validation) or state.held_out:
+            return False
+        # A resumed run asks this of its earlier iterations too, with the labels of a later one.
+        return iteration not in state.revised_in and all(
+            found.seen_in <= iteration and (found.is_settled or found.labels is None)
+            for found in state.tracks.values()
+        )
 
     def _has_stalled(self, iteration: int) -> bool:
         validation = self._state.validation

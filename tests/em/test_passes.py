@@ -98,3 +98,23 @@ def test_a_pair_is_taken_back_a_settled_one_rests_and_the_threshold_is_saved(tmp
     assert (run / "labels/first.mid").exists()
     assert countem_tf.load_model(run).onset_threshold == 0.35
     assert json.loads((run / "metrics.json").read_text())["onset_threshold"] == 0.35
+
+
+@pytest.mark.parametrize(
+    ("flag", "passes"),
+    [("--seed=0", 1), ("--validation_share=0", 2), ("--settle_below=0", 3), ("--convergence=0", 3)],
+)
+def test_with_too_little_to_hold_out_settled_labels_are_not_trained_on_again(
+    flag, passes, tmp_path, monkeypatch
+):
+    trained, falling = [], iter(range(99, 0, -1))
+    monkeypatch.setattr(driver, "histogram_distance", lambda _: float(next(falling)))
+    monkeypatch.setattr(driver.CountEM, "_train", lambda _, cycle: trained.append(cycle))
+    more = ["--em_iterations=3", "--settle_below=0.02", "--convergence=0.001"]
+    data = build_layout("folder", tmp_path / "data")
+    flags = tiny_flags(data, tmp_path / "run", *more, "--validation_share=0.15", flag)
+    assert main(["train", *flags]) == 0
+    assert trained == [range(2), range(2, 4), range(4, 6)][:passes]
+    # The same command again stops at the same place.
+    assert main(["train", *flags]) == 0
+    assert trained[passes:] == trained[:passes]
