@@ -110,9 +110,7 @@ class Predictor:
             self._graph = tf.function(self._predict_round, autograph=False).get_concrete_function(
                 tf.TensorSpec([], tf.float32), *signature
             )
-            if self._has_a_core_each:
-                # The first call optimises the graph. Chunks that start together would each do so.
-                self._graph(tf.constant(0.0), *[tf.zeros([1])] * self._num_replicas)
+        self._needs_warming = self._has_a_core_each
 
     def __call__(self, audio: np.ndarray | StoredAudio) -> Activations:
         """The activations of mono 16 kHz audio, at any level."""
@@ -129,9 +127,10 @@ class Predictor:
         begun: deque[_Begun] = deque()
         try:
             with self._graph_optimiser():
+                warmed = pool.submit(self._warm_up)
                 for audio in recordings:
                     source = _AudioInMemory(audio) if isinstance(audio, np.ndarray) else audio
-                    begun.append(self._begin(source, pool))
+                    begun.append(self._begin(source, pool, warmed))
                     while self._is_enough_ahead(begun, threads):
                         yield _finish(begun.popleft())
                 for last in begun:
@@ -144,9 +143,17 @@ class Predictor:
     def _is_enough_ahead(self, begun: deque[_Begun], threads: int) -> bool:
         """Whether those after the first keep the threads busy; short ones must be many to do so."""
         frames = [len(later.activations.onset) for later in begun][1:]
-        return len(frames) >= _SHORT_AHEAD * threads or sum(frames) >= self._model.chunk_frames
+        is_long = sum(frames) >= self._model.chunk_frames * (threads - 1)
+        return is_long or len(frames) >= _SHORT_AHEAD * threads
 
-    def _begin(self, source: StoredAudio, pool: ThreadPoolExecutor) -> _Begun:
+    def _warm_up(self) -> None:
+        """The first call optimises the graph. Chunks that start together would each do so."""
+        if self._needs_warming:
+            with self._executor():
+                self._graph(tf.constant(0.0), *[tf.zeros([1])] * self._num_replicas)
+            self._needs_warming = False
+
+    def _begin(self, source: StoredAudio, pool: ThreadPoolExecutor, warmed: Future[None]) -> _Begun:
         model = self._model
         num_frames = samples_to_num_frames(source.num_samples, model.hop_samples)
         heads = {name: np.empty((num_frames, NUM_KEYS), np.float32) for name in self._heads}
@@ -161,6 +168,7 @@ class Predictor:
             # Digital silence, as in a stem's rests, is the same in every frame: one is enough.
             if is_silent := is_inside and not any(map(np.any, audio)):
                 audio = [tf.zeros(2 * model.context_frames * model.hop_samples)] * len(audio)
+            warmed.result()
             with self._executor():
                 results = self._graph(semitones, *audio)
             for outputs, (start, _, skip, length) in zip(results, chunks, strict=True):
@@ -233,7 +241,11 @@ def _tuning_windows(source: StoredAudio, gain: np.float32) -> Iterator[np.ndarra
     """`[windows, WINDOW_SAMPLES]`, a few at a time to bound the memory."""
     starts = window_starts(source.num_samples)
     for some in np.array_split(starts, -(-len(starts) // _TUNING_WINDOWS_AT_A_TIME)):
-        windows = np.stack([source.read(start, start + WINDOW_SAMPLES) for start in some])
+        if some[-1] - some[0] < len(some) * WINDOW_SAMPLES:  # they overlap, so one read does
+            span = source.read(some[0], some[-1] + WINDOW_SAMPLES)
+            windows = np.stack([span[at : at + WINDOW_SAMPLES] for at in some - some[0]])
+        else:
+            windows = np.stack([source.read(start, start + WINDOW_SAMPLES) for start in some])
         yield np.pad(gain * windows, [(0, 0), (0, WINDOW_SAMPLES - windows.shape[1])])
 
 

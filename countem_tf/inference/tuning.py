@@ -56,7 +56,7 @@ def tuning_votes(windows: tf.Tensor) -> tf.Tensor:
     """`[3]`: the sum of the spectral peaks as points on a circle, and the sum of their weights."""
     to_bands = _bands()
     spectra = tf.signal.rfft(windows * np.hanning(WINDOW_SAMPLES + 1)[:-1])[:, : len(to_bands)]
-    bands = tf.square(tf.abs(spectra)) @ to_bands
+    bands = (tf.square(tf.math.real(spectra)) + tf.square(tf.math.imag(spectra))) @ to_bands
     below, here, above = bands[:, :-2], bands[:, 1:-1], bands[:, 2:]
     is_peak = (here > below) & (here >= above)
     weights = tf.where(is_peak, tf.sqrt(here), 0.0)

@@ -24,8 +24,10 @@ from countem_tf.timing import samples_to_num_frames
 _DILATIONS = (1, 1, 2, 4, 8, 16)
 # Semitones to neighbours and to keys that share partials. Training starts from these.
 _RELATED_KEYS = (12, 1, 19, 2, 24, 7, 28, 5, 31, 36)
-# A tile's activations stay in a core's cache. At 64 frames their strides would collide there.
-_TILE_FRAMES = 60
+# A tile's activations stay in the cache; at 64 frames their strides would collide there. Each tile
+# has a fixed price, which only a long chunk pays often enough to be worth a large one's memory.
+_SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES = 52, 96
+_LONG_CHUNK_FRAMES = 1024
 _STREAM_STEP_SAMPLES = 4096
 _ALL_KEYS = slice(0, NUM_KEYS)
 
@@ -40,7 +42,7 @@ class CompactTranscriber(Transcriber):
     positive_weight = 2.0
     target_rms = 0.1
     default_tuning_semitones = None
-    chunk_frames = 2048
+    chunk_frames = 4096
     fills_a_core = True
     is_portable = True
     em_heads = NOTE_HEADS
@@ -103,13 +105,14 @@ class CompactTranscriber(Transcriber):
         spectra = harmonics.Spectra(self.hop_samples, tuning_semitones)
         pieces = spectra.cut(audio)
         frames = samples_to_num_frames(tf.shape(audio)[1], self.hop_samples)
-        # The last tile takes in a short remainder, since each tile has a fixed price.
-        num_tiles = tf.maximum((frames + _TILE_FRAMES // 2) // _TILE_FRAMES, 1)
+        tile_frames = tf.where(frames < _LONG_CHUNK_FRAMES, _SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES)
+        # The last tile takes in a short remainder.
+        num_tiles = tf.maximum((frames + tile_frames // 2) // tile_frames, 1)
         step, pasts = self._network(tf.shape(audio)[0])
 
         def run(tile: tf.Tensor, pasts: list[tf.Tensor], done: tf.TensorArray) -> tuple[Any, ...]:
-            start, is_last = tile * _TILE_FRAMES, tf.equal(tile + 1, num_tiles)
-            stop = tf.where(is_last, frames, start + _TILE_FRAMES)
+            start, is_last = tile * tile_frames, tf.equal(tile + 1, num_tiles)
+            stop = tf.where(is_last, frames, start + tile_frames)
             features = spectra.at(pieces, tf.range(start, stop))
             padding = tf.where(is_last, -frames % self.frame_multiple, 0)
             outputs, pasts = step(tf.pad(features, [[0, 0], [0, padding], [0, 0]]), pasts, is_last)
