@@ -7,6 +7,7 @@ import os
 import platform
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 
@@ -23,6 +24,8 @@ _MALLOC_SETTINGS = {-1: 256 << 20, -3: 32 << 20}
 
 #: Set by the command line. In someone else's program, TensorFlow starts with its own settings.
 is_command = False
+#: Held while standard error is not the user's. Another thread's message waits for it.
+stderr_lock = threading.RLock()
 
 
 def require_tensorflow(*, saves: bool = False) -> None:
@@ -65,7 +68,7 @@ def start_tensorflow() -> None:
         _import_tensorflow()
         return
     os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-    with _stderr_held_back():
+    with stderr_lock, _stderr_held_back():
         _import_tensorflow()
     sys.modules["tensorflow"].get_logger().setLevel("ERROR")
 

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from countem_tf.activations import Activations
 from countem_tf.api.models import ModelLike, PathLike, to_model
 from countem_tf.audio import find_audio
+from countem_tf.audio.early import read_meanwhile
 from countem_tf.audio.given import is_one_file, to_recordings
 from countem_tf.errors import InputError
 from countem_tf.inference.options import NoteOptions, check_onset_threshold, check_tuning_cents
@@ -140,10 +141,12 @@ def transcribe_to_folder(
     ready, num_done = [path for name, path in recordings.items() if name not in refused], 0
     if not ready:
         return False
-    loaded = to_model(model)
+    with read_meanwhile(ready) as audio:
+        loaded = to_model(model)
+        predictor = _predictor(loaded, tuning_cents, len(ready) == 1)
     from countem_tf.inference.files import predict_files
 
-    predictions = predict_files(_predictor(loaded, tuning_cents, len(ready) == 1), ready)
+    predictions = predict_files(predictor, audio)
     for number, (path, activations) in enumerate(zip(ready, predictions, strict=True), start=1):
         try:
             if isinstance(activations, InputError):

@@ -14,6 +14,8 @@ from countem_tf.errors import InputError
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 MAX_ARRAY_CHANNELS = 64
+#: A longer recording waits in a temporary file instead of in memory.
+MAX_IN_MEMORY_S = 30 * 60
 _SLICE_SAMPLES = 1 << 17
 
 

@@ -101,6 +101,9 @@ def _print_any_name() -> None:
 
 
 class _TerminalHandler(logging.Handler):
+    def createLock(self) -> None:
+        self.lock = runtime.stderr_lock
+
     def emit(self, record: logging.LogRecord) -> None:
         from tqdm import tqdm
 

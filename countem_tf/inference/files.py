@@ -4,7 +4,7 @@ import functools
 import logging
 import tempfile
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
@@ -13,18 +13,16 @@ import numpy as np
 from countem_tf.activations import Activations
 from countem_tf.audio import check_audio, read_audio
 from countem_tf.audio.cache import CachedAudio, cache_audio
+from countem_tf.audio.read import MAX_IN_MEMORY_S
 from countem_tf.devices import report_devices
 from countem_tf.errors import InputError
 from countem_tf.inference.predict import Predictor
-
-#: A longer recording waits in a temporary file instead of in memory.
-MAX_IN_MEMORY_S = 30 * 60
 
 _logger = logging.getLogger(__name__)
 
 
 def predict_files(
-    predictor: Predictor, paths: Sequence[Path | np.ndarray]
+    predictor: Predictor, paths: Iterable[Path | np.ndarray]
 ) -> Iterator[Activations | InputError]:
     """Each file's activations, or what is wrong with it, in order. An array is read already."""
     # For each file that has been read and not yet answered: its fault, or its temporary folder.
@@ -60,7 +58,7 @@ def predict_files(
 
 
 def predict_all_files(
-    predictor: Predictor, paths: Sequence[Path | np.ndarray]
+    predictor: Predictor, paths: Iterable[Path | np.ndarray]
 ) -> Iterator[Activations]:
     """Like `predict_files`, but the first bad file raises."""
     for result in predict_files(predictor, paths):

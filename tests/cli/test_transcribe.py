@@ -6,7 +6,7 @@ import numpy as np
 import pretty_midi
 import pytest
 import soundfile
-from processes import ROOT
+from processes import ROOT, run_command
 from tone_model import TUNE, assert_same_tune, record, tone_model_file  # noqa: F401
 
 from countem_tf import runtime
@@ -63,6 +63,15 @@ def test_bad_files_are_named_and_the_rest_are_finished(transcribe, tmp_path, cap
     assert len(errors) == 4
     for name in ("empty.wav", "text.mp3", "nan.wav", "missing.wav"):
         assert any(name in line for line in errors)
+
+
+def test_a_warning_that_comes_while_tensorflow_starts_is_shown_once(tmp_path):
+    # Long enough to be still under way when the import takes standard error over.
+    noise = np.random.default_rng(0).normal(0, 0.1, (44_100 * 30, 1))
+    soundfile.write(tmp_path / "wired wrongly.flac", noise * [1, -1], 44_100)
+    done = run_command("transcribe", "wired wrongly.flac", cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    assert done.stderr.count("wired wrongly.flac: its channels are out of phase") == 1
 
 
 def test_a_rerun_replaces_its_own_output_and_keeps_an_edited_one(transcribe, tmp_path, capsys):
