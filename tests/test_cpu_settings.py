@@ -34,7 +34,7 @@ for _ in range(5):
         variable.assign(value)
     for _ in range(2):
         trainer.step(batch, 1e-3)
-    results = [*model.get_weights(), predictor(batch["audio"].ravel()).onset]
+    results = [*model.get_weights(), predictor(np.tile(batch["audio"].ravel(), 3)).onset]
     print(hashlib.sha256(b"".join(map(np.ndarray.tobytes, results))).hexdigest())
 """
 

@@ -17,6 +17,7 @@ from countem_tf.devices import visible_gpus
 from countem_tf.models import harmonics
 from countem_tf.models.contract import EXPORTING, NOTE_HEADS, Transcriber
 from countem_tf.models.portable import portable_spectra
+from countem_tf.models.winograd import paired_taps
 from countem_tf.notes import NUM_KEYS
 from countem_tf.ops import ops_for
 from countem_tf.timing import samples_to_num_frames
@@ -26,7 +27,7 @@ _DILATIONS = (1, 1, 2, 4, 8, 16)
 _RELATED_KEYS = (12, 1, 19, 2, 24, 7, 28, 5, 31, 36)
 # A tile's activations stay in the cache; at 64 frames their strides would collide there. Each tile
 # has a fixed price, which only a long chunk pays often enough to be worth a large one's memory.
-_SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES = 52, 96
+_SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES = 48, 96
 _LONG_CHUNK_FRAMES = 1024
 _STREAM_STEP_SAMPLES = 4096
 _ALL_KEYS = slice(0, NUM_KEYS)
@@ -108,7 +109,8 @@ class CompactTranscriber(Transcriber):
         tile_frames = tf.where(frames < _LONG_CHUNK_FRAMES, _SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES)
         # The last tile takes in a short remainder.
         num_tiles = tf.maximum((frames + tile_frames // 2) // tile_frames, 1)
-        step, pasts = self._network(tf.shape(audio)[0])
+        # Half precision has no digits to spare for Winograd's differences.
+        step, pasts = self._network(tf.shape(audio)[0], is_tiled=self.compute_dtype == "float32")
 
         def run(tile: tf.Tensor, pasts: list[tf.Tensor], done: tf.TensorArray) -> tuple[Any, ...]:
             start, is_last = tile * tile_frames, tf.equal(tile + 1, num_tiles)
@@ -162,7 +164,7 @@ class CompactTranscriber(Transcriber):
         return _to_heads(step(features, zeros, True)[0], NOTE_HEADS)
 
     def _network(
-        self, batch: tf.Tensor | int, keys: slice = _ALL_KEYS
+        self, batch: tf.Tensor | int, keys: slice = _ALL_KEYS, *, is_tiled: bool = False
     ) -> tuple[_Step, list[tf.Tensor]]:
         """A step from `[batch, frames, spectra]` to `[frames, batch, keys, heads]`, and pasts.
 
@@ -171,7 +173,8 @@ class CompactTranscriber(Transcriber):
         if not self.built:
             self.build()
         num_keys = keys.stop - keys.start
-        stem, mixers = self.stem.prepare(keys), [block.prepare(num_keys) for block in self.blocks]
+        stem = self.stem.prepare(keys)
+        mixers = [block.prepare(num_keys, is_tiled) for block in self.blocks]
         shifts = [block.dilation_frames * batch * num_keys for block in self.blocks]
         zeros = [tf.zeros([shift, self.channels], self.compute_dtype) for shift in shifts]
 
@@ -265,8 +268,11 @@ class Block(keras.layers.Layer):
         self.from_groups = self.add_weight(shape=(groups, channels), initializer=small())
         self.own_key = self.add_weight(shape=(channels, channels), initializer=small())
 
-    def prepare(self, num_keys: Any) -> Callable[[tf.Tensor, tf.Tensor], tf.Tensor]:
-        """The layer as a function of its input, with `shift` rows more at each end, and `shift`."""
+    def prepare(self, num_keys: Any, is_tiled: bool) -> Callable[[tf.Tensor, tf.Tensor], tf.Tensor]:
+        """The layer as a function of its input, with `shift` rows more at each end, and `shift`.
+
+        The form for tiles is quicker, and not for training: its gradients would not repeat.
+        """
         channels, groups = self.to_groups.shape
         over_time, bias, to_groups, intervals, from_groups, own_key = (
             tf.cast(weight, self.compute_dtype) for weight in self.weights
@@ -275,19 +281,34 @@ class Block(keras.layers.Layer):
         keys = np.arange(num_keys) if isinstance(num_keys, int) else tf.range(num_keys)
         by_interval = tf.gather(tf.transpose(intervals), keys[:, None] - keys + NUM_KEYS - 1)
         by_interval = tf.transpose(by_interval, [2, 0, 1])
+
+        def related(timed: tf.Tensor) -> tf.Tensor:
+            grouped = tf.reshape(tf.transpose(timed @ to_groups), [groups, -1, num_keys])
+            return tf.transpose(tf.reshape(grouped @ by_interval, [groups, -1]))
+
+        # TensorFlow begins a sum of three terms with the first that it may overwrite, which can
+        # depend on the threads' timing. The result is the same if nothing else reads two of them.
+        if is_tiled:
+            convolve = paired_taps(taps, bias)
+
+            def mix_tile(rows: tf.Tensor, shift: tf.Tensor) -> tf.Tensor:
+                timed = tf.nn.relu(convolve(rows, shift))
+                terms = [timed @ own_key, related(timed) @ from_groups, rows[shift:-shift]]
+                return tf.nn.relu(tf.add_n(terms))
+
+            return mix_tile
+
+        # Gradients are read more than once. The subtractions and the nested cuts keep every sum,
+        # and every sum of gradients, to two terms.
         negated_tap, negated_from_groups = -taps[2], -from_groups
 
-        # TensorFlow adds three or more terms in an order that depends on the threads' timing, so
-        # runs would differ. The subtractions and the nested cuts keep every sum, and every sum
-        # of gradients, to two terms.
         def mix(rows: tf.Tensor, shift: tf.Tensor) -> tf.Tensor:
             length = tf.shape(rows)[0]
             earlier, after = _cut(rows, length - shift)[0], _cut(rows, 2 * shift)[1]
             before, now = _cut(earlier, length - 2 * shift)[0], _cut(earlier, shift)[1]
             timed = tf.nn.relu(_dense(now, taps[1], bias) + before @ taps[0] - after @ negated_tap)
-            grouped = tf.reshape(tf.transpose(timed @ to_groups), [groups, -1, num_keys])
-            related = tf.transpose(tf.reshape(grouped @ by_interval, [groups, -1]))
-            return tf.nn.relu(timed @ own_key + now - related @ negated_from_groups)
+            across = related(timed)
+            return tf.nn.relu(timed @ own_key + now - across @ negated_from_groups)
 
         return mix
 
