@@ -27,7 +27,7 @@ _DILATIONS = (1, 1, 2, 4, 8, 16)
 _RELATED_KEYS = (12, 1, 19, 2, 24, 7, 28, 5, 31, 36)
 # A tile's activations stay in the cache; at 64 frames their strides would collide there. Each tile
 # has a fixed price, which only a long chunk pays often enough to be worth a large one's memory.
-_SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES = 48, 96
+_SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES = 32, 96
 _LONG_CHUNK_FRAMES = 1024
 _STREAM_STEP_SAMPLES = 4096
 _ALL_KEYS = slice(0, NUM_KEYS)

@@ -141,7 +141,7 @@ def test_replicas_share_the_work_and_tensorflow_says_nothing(tmp_path):
     assert (result.returncode, result.stderr) == (0, "")
 
 
-@pytest.mark.parametrize("num_frames", [1, 48, 49, 71, 72, 187, 1024, 1104])
+@pytest.mark.parametrize("num_frames", [1, 32, 33, 47, 48, 187, 1024, 1104])
 def test_tiles_equal_the_whole(num_frames):
     model = countem_tf.load_model()
     audio = np.random.default_rng(2).normal(0, 0.1, (1, num_frames * 512 - 1)).astype(np.float32)
