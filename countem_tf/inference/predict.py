@@ -177,7 +177,7 @@ class Predictor:
                 for name, values in outputs.items():
                     heads[name][first : first + length] = values.numpy()[kept]
 
-        multiple = _LEAN_CHUNKS if self._is_lean else self._num_replicas
+        multiple = self._chunks_side_by_side(num_frames)
         plan = np.stack(plan_chunks(model, source.num_samples, multiple), axis=1)
         return _Begun(
             Activations(
@@ -186,6 +186,14 @@ class Predictor:
             tuning,
             [pool.submit(run, row) for row in plan.reshape(-1, self._num_replicas, 4).tolist()],
         )
+
+    def _chunks_side_by_side(self, num_frames: int) -> int:
+        if self._is_lean:
+            return _LEAN_CHUNKS
+        if self._num_replicas > 1 or not self._has_a_core_each:
+            return self._num_replicas
+        # A recording may be the only one, so it is cut up to twice as finely to fill the cores.
+        return min(usable_cores(), -(-2 * num_frames // self._model.chunk_frames))
 
     def _executor(self) -> AbstractContextManager[None]:
         """Within it a lean predictor runs one op at a time, so that few tensors are alive."""

@@ -178,6 +178,20 @@ def test_a_lean_predictor_gives_the_same(compact, num_samples):
     np.testing.assert_allclose(lean.onset, predictor(audio).onset, atol=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("cores", "num_frames", "chunks"),
+    [(2, 25, 1), (2, 26, 2), (2, 100, 2), (8, 100, 4), (1, 50, 1)],
+)
+def test_one_recording_is_shared_between_the_cores(compact, monkeypatch, cores, num_frames, chunks):
+    monkeypatch.setattr("countem_tf.inference.predict.usable_cores", lambda: cores)
+    predictor, calls = compact[1], []
+    predictor(np.ones(1))
+    graph = predictor._graph
+    monkeypatch.setattr(predictor, "_graph", lambda *inputs: calls.append(1) or graph(*inputs))
+    assert len(predictor(np.ones(num_frames * 512 - 1)).onset) == num_frames
+    assert len(calls) == chunks
+
+
 def test_only_short_recordings_are_read_far_ahead(compact, monkeypatch):
     monkeypatch.setattr("countem_tf.inference.predict.usable_cores", lambda: 2)
     model, predictor = compact
