@@ -55,6 +55,7 @@ from countem_tf.training.step import Trainer
 from countem_tf.training.teacher import frozen_copy
 
 _PICTURED_RECORDINGS, _PICTURED_S = 2, 20.0
+_LEARNT_PERCENT = 90.0
 _logger = logging.getLogger(__name__)
 
 
@@ -126,7 +127,7 @@ class CountEM:
                 _logger.info("converged: the histogram distance has stopped falling")
                 break
             if self._would_repeat_blindly(iteration):
-                _logger.info("converged: the labels have settled")
+                _logger.info("converged: the labels have settled, and the model has learnt them")
                 break
             self._train(range(ends[iteration - 1], ends[iteration]))  # M-step
             self._measure.validate(iteration)
@@ -178,13 +179,19 @@ class CountEM:
         tolerance = self._settings.convergence
         if iteration == 1 or not tolerance or self._settings.labels.labeler == "supervised":
             return False
+        # Settled recordings are not measured again, so their distance cannot fall.
+        if all(found.seen_in < iteration for found in self._state.tracks.values() if found.labels):
+            return False
         before, now = (done.distance for done in self._state.passes[iteration - 2 : iteration])
         return now >= before * (1 - tolerance) and iteration not in self._state.revised_in
 
     def _would_repeat_blindly(self, iteration: int) -> bool:
-        """Whether another pass would have the same labels, and too little audio to be judged on."""
+        """Whether a pass would only repeat what is learnt, with nothing held out to judge it."""
         state = self._state
         if not (self._settings.convergence and state.validation) or state.held_out:
+            return False
+        # Labels from a score can be right, and so settle, long before the model has learnt them.
+        if state.validation.percents[iteration - 1] < _LEARNT_PERCENT:
             return False
         # A resumed run asks this of its earlier iterations too, with the labels of a later one.
         return iteration not in state.revised_in and all(

@@ -101,13 +101,22 @@ def test_a_pair_is_taken_back_a_settled_one_rests_and_the_threshold_is_saved(tmp
 
 
 @pytest.mark.parametrize(
-    ("flag", "passes"),
-    [("--seed=0", 1), ("--validation_share=0", 2), ("--settle_below=0", 3), ("--convergence=0", 3)],
+    ("flag", "agreements", "passes"),
+    [
+        ("--seed=0", [40, 95, 95, 95], 1),
+        ("--seed=0", [40, 60, 95, 95], 2),
+        ("--seed=0", [40, 50, 60, 70], 3),
+        ("--validation_share=0", [], 3),
+        ("--settle_below=0", [40, 95, 95, 95], 3),
+        ("--convergence=0", [40, 95, 95, 95], 3),
+    ],
 )
-def test_with_too_little_to_hold_out_settled_labels_are_not_trained_on_again(
-    flag, passes, tmp_path, monkeypatch
+def test_with_too_little_to_hold_out_settled_labels_are_trained_on_until_they_are_learnt(
+    flag, agreements, passes, tmp_path, monkeypatch
 ):
     trained, falling = [], iter(range(99, 0, -1))
+    so_far = property(lambda validation: agreements[: len(validation.agreements)])
+    monkeypatch.setattr("countem_tf.em.validation.Validation.percents", so_far)
     monkeypatch.setattr(driver, "histogram_distance", lambda _: float(next(falling)))
     monkeypatch.setattr(driver.CountEM, "_train", lambda _, cycle: trained.append(cycle))
     more = ["--em_iterations=3", "--settle_below=0.02", "--convergence=0.001"]
