@@ -43,8 +43,9 @@ class TrainSettings(RunSettings):
     )
     convergence: float = option(
         0.001,
-        "Stop when a pass lowers the summed histogram distance by less than this share; "
-        "0 never stops.",
+        "Stop when a pass lowers the summed histogram distance by less than this share, or, with "
+        "too little audio to hold any out, when the labels have settled and are learnt. 0 never "
+        "stops.",
         within=(0, 1),
     )
     validation_share: float = option(
