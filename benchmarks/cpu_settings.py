@@ -40,10 +40,12 @@ def prepare(architecture: str, work: str, width: float, folder: Path) -> Callabl
     import countem_tf
     from countem_tf.inference.predict import Predictor
     from countem_tf.models.registry import ARCHITECTURES
+    from countem_tf.training.precision import choose_policy
     from countem_tf.training.step import Trainer
 
     is_compact = architecture == "compact"
-    keras.mixed_precision.set_global_policy("mixed_bfloat16" if "bf" in work else "float32")
+    policy = choose_policy("bfloat16") if "bf" in work else "float32"
+    keras.mixed_precision.set_global_policy(policy)
     if is_compact:
         model = countem_tf.load_model()
     else:

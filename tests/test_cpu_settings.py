@@ -6,7 +6,9 @@ import subprocess
 import sys
 
 import pytest
-from processes import ROOT
+from dataset_layouts import build_layout
+from processes import ROOT, run_command
+from tiny_runs import tiny_flags
 
 pytestmark = pytest.mark.skipif(
     platform.machine() != "x86_64", reason="oneDNN's settings are x86's"
@@ -76,6 +78,13 @@ def test_no_network_falls_to_onednns_reference_kernel():
     lines = output_of(EVERY_NETWORK, ON_AVX2 | {"ONEDNN_VERBOSE": "1"})
     products = [line for line in lines if ",convolution," in line or ",matmul," in line]
     assert products and not [line for line in products if ",ref:" in line]
+
+
+def test_bfloat16_does_not_abort_a_run_whose_onednn_is_held_to_avx2(tmp_path):
+    flags = tiny_flags(build_layout("folder", tmp_path / "data"), tmp_path / "run")
+    done = run_command("train", *flags, "--mixed_precision=bfloat16", env=os.environ | ON_AVX2)
+    assert done.returncode == 0, done.stderr
+    assert "computing in float32, not in bfloat16: oneDNN is held to AVX2" in done.stderr
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")

@@ -13,6 +13,7 @@ from countem_tf.errors import InputError
 from countem_tf.models.contract import Transcriber
 from countem_tf.models.storage import load_model, save_model
 from countem_tf.training.cluster import Cluster
+from countem_tf.training.precision import choose_policy
 from countem_tf.training.run_folder import RunFolder
 from countem_tf.training.settings import RunSettings
 from countem_tf.training.workers import WorkerLostError, Workers
@@ -51,7 +52,7 @@ def launched(
             )
         keras.utils.set_random_seed(settings.seed)
         if settings.mixed_precision != "off":
-            keras.mixed_precision.set_global_policy(f"mixed_{settings.mixed_precision}")
+            keras.mixed_precision.set_global_policy(choose_policy(settings.mixed_precision))
         resumes = workers.is_chief and folder.has_progress and folder.initial_model.exists()
         with cluster.strategy.scope():
             model = load_model(folder.initial_model) if resumes else new_model()

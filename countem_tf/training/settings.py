@@ -47,7 +47,7 @@ class RunSettings:
     mixed_precision: str = option(
         "off",
         "Compute in 16 bits: float16 (with loss scaling) on most GPUs, "
-        "bfloat16 on recent GPUs and on CPUs that have it.",
+        "bfloat16 on recent ones. A CPU that lacks the type keeps to float32.",
         choices=("off", "bfloat16", "float16"),
     )
     replicas: int = option(

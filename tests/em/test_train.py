@@ -157,7 +157,8 @@ def test_counts_alone_improve_the_bundled_model_and_spare_durations_and_velociti
 
 
 @pytest.mark.parametrize("precision", ["float16", "bfloat16"])
-def test_mixed_precision_makes_nearly_the_same_update(precision, finished, tmp_path):
+def test_mixed_precision_makes_nearly_the_same_update(precision, finished, tmp_path, monkeypatch):
+    monkeypatch.setattr("countem_tf.training.precision._why_not_on_cpu", lambda dtype: None)
     flags = tiny_flags(finished.parent / "my data", tmp_path, f"--mixed_precision={precision}")
     assert main(["train", *flags]) == 0
     start = weights_of(finished / "checkpoints/initial.keras")
