@@ -17,7 +17,7 @@ from countem_tf.devices import visible_gpus
 from countem_tf.models import harmonics
 from countem_tf.models.contract import EXPORTING, NOTE_HEADS, Transcriber
 from countem_tf.models.portable import portable_spectra
-from countem_tf.models.winograd import paired_taps
+from countem_tf.models.taps import Taps, padded_taps, paired_taps, plain_taps
 from countem_tf.notes import NUM_KEYS
 from countem_tf.ops import ops_for
 from countem_tf.timing import samples_to_num_frames
@@ -34,6 +34,7 @@ _ALL_KEYS = slice(0, NUM_KEYS)
 
 #: Spectra, each block's past input, and whether the audio ends here, to outputs and new pasts.
 _Step = Callable[[tf.Tensor, list[tf.Tensor], Any], tuple[tf.Tensor, list[tf.Tensor]]]
+_Mix = Callable[[tf.Tensor, tf.Tensor, tf.Tensor], tf.Tensor]
 
 
 @keras.saving.register_keras_serializable(package="countem_tf")
@@ -92,10 +93,18 @@ class CompactTranscriber(Transcriber):
     def heads_of_keys(
         self, features: tf.Tensor, names: tuple[str, ...], keys: slice
     ) -> dict[str, tf.Tensor]:
+        if not self.built:
+            self.build()
         batch, frames = tf.shape(features)[0], tf.shape(features)[1]
-        padded = tf.pad(features, [[0, 0], [0, -frames % self.frame_multiple], [0, 0]])
-        step, pasts = self._network(batch, keys)
-        return _to_heads(step(padded, pasts, True)[0][:frames], names)
+        num_keys = keys.stop - keys.start
+        padding = -frames % self.frame_multiple
+        hidden = self.stem.prepare(keys)(tf.pad(features, [[0, 0], [0, padding], [0, 0]]))
+        for block in self.blocks:
+            shift = block.dilation_frames * batch * num_keys
+            hidden = block.prepare(num_keys, padded_taps)(hidden, hidden, shift)
+        # On a CPU a slice's gradient is slow, and a split's is not.
+        outputs = tf.split(self._read_out(hidden, batch, num_keys), tf.stack([frames, padding]))[0]
+        return _to_heads(outputs, names)
 
     def chunk_heads(
         self, audio: tf.Tensor, tuning_semitones: tf.Tensor, names: tuple[str, ...]
@@ -110,7 +119,8 @@ class CompactTranscriber(Transcriber):
         # The last tile takes in a short remainder.
         num_tiles = tf.maximum((frames + tile_frames // 2) // tile_frames, 1)
         # Half precision has no digits to spare for Winograd's differences.
-        step, pasts = self._network(tf.shape(audio)[0], is_tiled=self.compute_dtype == "float32")
+        apply_taps = paired_taps if self.compute_dtype == "float32" else plain_taps
+        step, pasts = self._network(tf.shape(audio)[0], apply_taps)
 
         def run(tile: tf.Tensor, pasts: list[tf.Tensor], done: tf.TensorArray) -> tuple[Any, ...]:
             start, is_last = tile * tile_frames, tf.equal(tile + 1, num_tiles)
@@ -164,7 +174,7 @@ class CompactTranscriber(Transcriber):
         return _to_heads(step(features, zeros, True)[0], NOTE_HEADS)
 
     def _network(
-        self, batch: tf.Tensor | int, keys: slice = _ALL_KEYS, *, is_tiled: bool = False
+        self, batch: tf.Tensor | int, apply_taps: Taps = plain_taps
     ) -> tuple[_Step, list[tf.Tensor]]:
         """A step from `[batch, frames, spectra]` to `[frames, batch, keys, heads]`, and pasts.
 
@@ -172,10 +182,9 @@ class CompactTranscriber(Transcriber):
         """
         if not self.built:
             self.build()
-        num_keys = keys.stop - keys.start
-        stem = self.stem.prepare(keys)
-        mixers = [block.prepare(num_keys, is_tiled) for block in self.blocks]
-        shifts = [block.dilation_frames * batch * num_keys for block in self.blocks]
+        stem = self.stem.prepare(_ALL_KEYS)
+        mixers = [block.prepare(NUM_KEYS, apply_taps) for block in self.blocks]
+        shifts = [block.dilation_frames * batch * NUM_KEYS for block in self.blocks]
         zeros = [tf.zeros([shift, self.channels], self.compute_dtype) for shift in shifts]
 
         def step(spectra: tf.Tensor, pasts: list[tf.Tensor], is_last: Any) -> tuple[Any, Any]:
@@ -183,12 +192,17 @@ class CompactTranscriber(Transcriber):
             for mix, shift, past, zero in zip(mixers, shifts, pasts, zeros, strict=True):
                 rows = tf.concat([past, hidden, zero[: shift * tf.cast(is_last, tf.int32)]], 0)
                 kept.append(rows[-2 * shift :])
-                hidden = mix(rows, shift)
-            operands = hidden, self.readout.kernel, self.readout.bias
-            outputs = _dense(*(tf.cast(operand, tf.float32) for operand in operands))
-            return tf.reshape(outputs, [-1, batch, num_keys, len(NOTE_HEADS)]), kept
+                hidden = mix(rows, rows[shift:-shift], shift)
+            return self._read_out(hidden, batch, NUM_KEYS), kept
 
         return step, zeros
+
+    def _read_out(self, hidden: tf.Tensor, batch: Any, num_keys: Any) -> tf.Tensor:
+        """Rows to float32 `[frames, batch, keys, heads]`."""
+        operands = hidden, self.readout.kernel, self.readout.bias
+        rows, kernel, bias = (tf.cast(operand, tf.float32) for operand in operands)
+        outputs = tf.nn.bias_add(rows @ kernel, bias)
+        return tf.reshape(outputs, [-1, batch, num_keys, len(NOTE_HEADS)])
 
     def onset_target(self, distance_frames: tf.Tensor) -> tf.Tensor:
         # The nearest frame is always 1, so a threshold does not care where in a frame a note falls.
@@ -268,60 +282,26 @@ class Block(keras.layers.Layer):
         self.from_groups = self.add_weight(shape=(groups, channels), initializer=small())
         self.own_key = self.add_weight(shape=(channels, channels), initializer=small())
 
-    def prepare(self, num_keys: Any, is_tiled: bool) -> Callable[[tf.Tensor, tf.Tensor], tf.Tensor]:
-        """The layer as a function of its input, with `shift` rows more at each end, and `shift`.
-
-        The form for tiles is quicker, and not for training: its gradients would not repeat.
-        """
+    def prepare(self, num_keys: Any, apply_taps: Taps) -> _Mix:
+        """The layer as a function of the rows that the taps read, the present ones and `shift`."""
         channels, groups = self.to_groups.shape
         over_time, bias, to_groups, intervals, from_groups, own_key = (
             tf.cast(weight, self.compute_dtype) for weight in self.weights
         )
-        taps = tf.unstack(tf.reshape(over_time, [3, channels, channels]))
+        convolve = apply_taps(tf.reshape(over_time, [3, channels, channels]), bias)
         keys = np.arange(num_keys) if isinstance(num_keys, int) else tf.range(num_keys)
         by_interval = tf.gather(tf.transpose(intervals), keys[:, None] - keys + NUM_KEYS - 1)
         by_interval = tf.transpose(by_interval, [2, 0, 1])
 
-        def related(timed: tf.Tensor) -> tf.Tensor:
+        def mix(rows: tf.Tensor, now: tf.Tensor, shift: tf.Tensor) -> tf.Tensor:
+            timed = tf.nn.relu(convolve(rows, shift))
             grouped = tf.reshape(tf.transpose(timed @ to_groups), [groups, -1, num_keys])
-            return tf.transpose(tf.reshape(grouped @ by_interval, [groups, -1]))
-
-        # TensorFlow begins a sum of three terms with the first that it may overwrite, which can
-        # depend on the threads' timing. The result is the same if nothing else reads two of them.
-        if is_tiled:
-            convolve = paired_taps(taps, bias)
-
-            def mix_tile(rows: tf.Tensor, shift: tf.Tensor) -> tf.Tensor:
-                timed = tf.nn.relu(convolve(rows, shift))
-                terms = [timed @ own_key, related(timed) @ from_groups, rows[shift:-shift]]
-                return tf.nn.relu(tf.add_n(terms))
-
-            return mix_tile
-
-        # Gradients are read more than once. The subtractions and the nested cuts keep every sum,
-        # and every sum of gradients, to two terms.
-        negated_tap, negated_from_groups = -taps[2], -from_groups
-
-        def mix(rows: tf.Tensor, shift: tf.Tensor) -> tf.Tensor:
-            length = tf.shape(rows)[0]
-            earlier, after = _cut(rows, length - shift)[0], _cut(rows, 2 * shift)[1]
-            before, now = _cut(earlier, length - 2 * shift)[0], _cut(earlier, shift)[1]
-            timed = tf.nn.relu(_dense(now, taps[1], bias) + before @ taps[0] - after @ negated_tap)
-            across = related(timed)
-            return tf.nn.relu(timed @ own_key + now - across @ negated_from_groups)
+            related = tf.transpose(tf.reshape(grouped @ by_interval, [groups, -1]))
+            # TensorFlow begins a sum of three terms with the first that it may overwrite, which can
+            # depend on the threads' timing. The result is the same if nothing else reads two.
+            return tf.nn.relu(tf.add_n([timed @ own_key, related @ from_groups, now]))
 
         return mix
-
-
-def _cut(rows: tf.Tensor, at: tf.Tensor) -> list[tf.Tensor]:
-    """`rows[:at]` and `rows[at:]`. A slice's gradient would take half of a step on a CPU."""
-    length = tf.shape(rows)[0]
-    at = tf.clip_by_value(at, 0, length)
-    return tf.split(rows, tf.stack([at, length - at]))
-
-
-def _dense(rows: tf.Tensor, kernel: tf.Tensor, bias: tf.Tensor) -> tf.Tensor:
-    return tf.nn.bias_add(tf.matmul(rows, kernel), bias)
 
 
 def _to_heads(outputs: tf.Tensor, names: tuple[str, ...]) -> dict[str, tf.Tensor]:
