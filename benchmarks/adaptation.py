@@ -2,7 +2,7 @@
 """`train` with configs/folder.flags on each set, from whole-track counts, scores and true labels.
 
 Counts are those of the scores. A finished run in --work_dir is not made again, so the table can be
-filled in parts. The rows `ruinous` and `shuffled` must hand back the starting model, and are run
+filled in parts. The rows `ruinous`, `shuffled` and `shuffled_counts` must do no harm, and are run
 only when named. Flags that this script does not know are passed on to `train`.
 """
 
@@ -25,7 +25,11 @@ from countem_tf.scores.counts import format_histogram  # noqa: E402
 SETS = ("piano", "guitar", "ensemble", "violin", "voice")
 SEEDS = {"guitar": 3, "violin": 3}
 ROWS = {"counts": [], "scores": [], "true": ["--labeler=supervised", "--score_times=aligned"]}
-HARMFUL_ROWS = {"ruinous": ["--learning_rate=0.1"], "shuffled": ["--nocheck_scores"]}
+HARMFUL_ROWS = {
+    "ruinous": ["--learning_rate=0.1"],
+    "shuffled": ["--nocheck_scores"],
+    "shuffled_counts": ["--nocheck_scores"],
+}
 
 
 def lay_out(source: Path, row: str, folder: Path) -> Path:
@@ -37,11 +41,12 @@ def lay_out(source: Path, row: str, folder: Path) -> Path:
         tracks = load_tracks("folder", source / "train", "all")
         for number, track in enumerate(tracks):
             (folder / track.audio_path.name).symlink_to(track.audio_path.resolve())
-            if row == "counts":
-                counts = format_histogram(track.read_score().histogram())
+            given = tracks[number - len(tracks) // 2] if row.startswith("shuffled") else track
+            if row.endswith("counts"):
+                counts = format_histogram(given.read_score().histogram())
                 (folder / f"{track.name}.counts.csv").write_text(counts)
             elif row == "shuffled":
-                other = tracks[number - len(tracks) // 2].score_path
+                other = given.score_path
                 (folder / f"{track.name}{other.suffix}").symlink_to(other.resolve())
             else:
                 reference = source / "train_reference" / f"{track.name}.tsv"

@@ -18,7 +18,7 @@ from countem_tf.em.sharing import Listener
 from countem_tf.em.state import State
 from countem_tf.em.threshold import Onsets, choose_threshold, with_ornaments
 from countem_tf.em.validation import Validation
-from countem_tf.evaluation.agreement import measure_agreement
+from countem_tf.evaluation.agreement import agrees_by_chance, measure_agreement
 from countem_tf.evaluation.metrics import Metrics
 from countem_tf.evaluation.tracks import ReferenceTrack, evaluate_activations
 from countem_tf.inference.predict import Predictor
@@ -76,12 +76,15 @@ class Measurer:
         if not validation:
             return
         hop = self._model.hop_samples
+        found = {
+            name: (onsets.above(threshold), self._score(name), frames)
+            for name, (onsets, frames) in heard.items()
+        }
         validation.agreements.append(
-            {
-                name: list(measure_agreement(onsets.above(threshold), self._score(name), n, hop))
-                for name, (onsets, n) in heard.items()
-            }
+            {name: list(measure_agreement(*recording, hop)) for name, recording in found.items()}
         )
+        if validation.is_in_doubt and agrees_by_chance(found.values(), hop):
+            validation.by_chance.append(iteration)
         if validation.best == iteration:
             validation.weights = self._model.get_weights()
         report_validation(self._loop.summaries, validation, self._loop.step)

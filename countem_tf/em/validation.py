@@ -30,6 +30,8 @@ class Validation:
     weights: list[np.ndarray] = field(default_factory=list)
     #: Where the loss ceased to be finite, which ends the run.
     diverged_at_step: int | None = None
+    #: The passes, with 0 for the starting model, whose agreement any other piece might reach.
+    by_chance: list[int] = field(default_factory=list)
 
     @property
     def percents(self) -> list[float]:
@@ -38,7 +40,12 @@ class Validation:
 
     @property
     def _totals(self) -> list[Agreement]:
-        return [Agreement(*map(sum, zip(*a.values(), strict=True))) for a in self.agreements]
+        return [Agreement.total(by_name.values()) for by_name in self.agreements]
+
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether the latest agreement is so low that the scores may be other pieces'."""
+        return self.percents[-1] < _TRUSTED_PERCENT
 
     @property
     def best(self) -> int:
@@ -46,15 +53,15 @@ class Validation:
         percents = self.percents
         if not self.is_held_out:
             return max(i for i, now in enumerate(percents) if now >= percents[0] - _DAMAGE_POINTS)
+        # Agreement with wrong scores can rise too, and by more than its standard error.
+        passes = {i: now for i, now in enumerate(self._totals) if i not in self.by_chance or not i}
         # Of passes that tie within chance, the latest has learnt most about what agreement does
         # not see, such as note ends.
-        top = max(self._totals, key=lambda total: total.percent)
+        top = max(passes.values(), key=lambda total: total.percent)
         least = top.percent - top.chance_points
         beyond_chance = percents[0] + self._totals[0].chance_points
         to_beat = max(percents[0], min(beyond_chance, _TRUSTED_PERCENT))
-        return max(
-            (i for i, now in enumerate(percents) if now >= least and now > to_beat), default=0
-        )
+        return max((i for i in passes if percents[i] >= least and percents[i] > to_beat), default=0)
 
     def has_stalled(self, iteration: int, patience: int) -> bool:
         """Whether, by this pass, so many in a row have set no new best."""
@@ -78,6 +85,7 @@ class Validation:
         percents, best, count = self.percents, self.best, len(self.names)
         first = f"{percents[0]:.1f} %"
         remedy = "Check that the scores are right, or lower --learning_rate."
+        doubt = "the scores fit hardly better than they would played backwards"
         kept = f"the model of pass {best}" if best else "the starting model"
         if self.diverged_at_step:
             return (
@@ -91,6 +99,8 @@ class Validation:
                     f"Training helped: {measure} rose from {first} to {percents[best]:.1f} %. The "
                     f"model is that of pass {best} of {len(percents) - 1}."
                 )
+            if {0, int(np.argmax(percents))} <= set(self.by_chance):
+                remedy = f"Before and after, {doubt}: check that they are these recordings'."
             return (
                 f"Training did not help, so {kept} is handed back: {measure} was "
                 f"{first} before, and at best {max(percents[1:]):.1f} % after. {remedy}"
@@ -100,10 +110,11 @@ class Validation:
                 f"Training did harm, so {kept} is handed back: even on the training recordings, "
                 f"agreement with the scores fell from {first} to {percents[-1]:.1f} %. {remedy}"
             )
+        warning = f" To the starting model, {doubt}. If they are wrong, this model is spoilt."
         return (
             "There is too little data to tell whether training helped, so all of it was trained "
             f"on. Three different pieces of like length, with {LEAST_NOTES} notes each, would do."
-        )
+        ) + warning * (0 in self.by_chance)
 
     def side_effect(self) -> str:
         """What became of the other instruments, in plain words."""

@@ -1,6 +1,7 @@
 """How well a transcription agrees with an unaligned score, or with counts."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,8 @@ from countem_tf.scores.score import Counts, Score
 
 # Twice the usual tolerance, since an aligned score has one time for a whole chord.
 _TOLERANCE_S = 0.1
+# Right scores cover more than this share of the way from chance to full agreement.
+_LEAST_CONFIDENCE = 0.2
 
 
 class Agreement(NamedTuple):
@@ -24,6 +27,11 @@ class Agreement(NamedTuple):
     written: int
     heard: int
     shared: int
+
+    @classmethod
+    def total(cls, parts: Iterable[Iterable[int]]) -> "Agreement":
+        """Over several recordings."""
+        return cls(*map(sum, zip((0, 0, 0), *parts, strict=True)))
 
     @property
     def percent(self) -> float:
@@ -53,6 +61,27 @@ def measure_agreement(
     signs = ornament_signs(found)
     written, heard = (n.select(~is_sounding(signs, n.onset_s, n.pitch)) for n in (written, heard))
     return Agreement(len(written), len(heard), count_onset_matches(written, heard, _TOLERANCE_S))
+
+
+def agrees_by_chance(
+    recordings: Iterable[tuple[Notes, Score | Counts, int]], hop_samples: int
+) -> bool:
+    """Whether the notes heard agree with their scores hardly more than with those played backwards.
+
+    Each recording is the first three arguments of `measure_agreement`. Counts have no order, and
+    are left out.
+    """
+    forwards, backwards = [], []
+    for heard, score, num_frames in recordings:
+        if isinstance(score, Score):
+            notes, end_s = score.notes, score.notes.onset_s.max(initial=0)
+            onset_s = end_s - notes.onset_s
+            offset_s = onset_s + notes.offset_s - notes.onset_s
+            decoy = Score(Notes.of(onset_s, offset_s, notes.pitch))
+            forwards.append(measure_agreement(heard, score, num_frames, hop_samples))
+            backwards.append(measure_agreement(heard, decoy, num_frames, hop_samples))
+    found, chance = (Agreement.total(parts).percent for parts in (forwards, backwards))
+    return bool(forwards) and found - chance < _LEAST_CONFIDENCE * (100 - chance)
 
 
 def changed_share(new: Notes, earlier: Notes) -> float:

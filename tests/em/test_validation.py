@@ -1,4 +1,5 @@
 import json
+import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -20,7 +21,7 @@ from countem_tf.datasets.track import Track
 from countem_tf.em import driver, measuring, results
 from countem_tf.em.holdout import Candidate, choose_held_out
 from countem_tf.em.validation import Validation
-from countem_tf.evaluation.agreement import measure_agreement
+from countem_tf.evaluation.agreement import Agreement, agrees_by_chance, measure_agreement
 from countem_tf.evaluation.metrics import count_onset_matches
 from countem_tf.report.run import EXCERPT_S, Excerpt, RunSummary, write_run_report
 from countem_tf.scores.score import Counts, Score
@@ -122,6 +123,43 @@ def test_a_rise_within_chance_counts_only_where_most_notes_agree(shared, best):
     assert Validation(["a"], True, agreements).best == best
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_weak_listener_is_told_from_a_wrong_score(seed):
+    true, rng = piece(seed), np.random.default_rng(seed)
+    rows = true.rows()
+    misheard = rng.random(len(rows)) < 0.6
+    rows[misheard, 2] += rng.choice([-12, 7, 12], misheard.sum())
+    heard, right, wrong = Notes.from_rows(rows), Score(true), Score(piece(seed + 10))
+    counts = Counts(np.zeros(1), np.full(1, np.inf), wrong.histogram()[None])
+    assert measure_agreement(heard, right, *GRID).percent < 50
+
+    def by_chance(notes, *scores):
+        return agrees_by_chance([(notes, score, GRID[0]) for score in scores], GRID[1])
+
+    assert by_chance(heard, wrong) and by_chance(true, wrong) and by_chance(Notes.of(), right)
+    assert not by_chance(heard, right) and not by_chance(heard, right, counts)
+    assert not by_chance(heard, counts)
+
+
+@pytest.mark.parametrize(
+    ("is_held_out", "shared", "by_chance", "best", "warns"),
+    [
+        (True, [240, 244, 216, 278], [0, 1, 2, 3], 0, True),
+        (True, [100, 450], [0], 1, False),
+        # Only the best pass's weights are kept, so a later one must not make an earlier the best.
+        (True, [100, 350, 450], [0, 2], 1, False),
+        (True, [900, 100], [1], 0, False),
+        (False, [100, 600], [0], 1, True),
+        (False, [400, 600], [], 1, False),
+    ],
+)
+def test_a_pass_that_agrees_by_chance_is_not_the_best(is_held_out, shared, by_chance, best, warns):
+    agreements = [{"a": [1000, 1000, notes]} for notes in shared]
+    validation = Validation(["a"], is_held_out, agreements, by_chance=by_chance)
+    assert validation.best == best
+    assert ("backwards" in validation.outcome()) == warns
+
+
 @pytest.fixture(scope="module")
 def flags(tmp_path_factory):
     data = tmp_path_factory.mktemp("bells")
@@ -202,6 +240,24 @@ def test_a_ruinous_run_stops_and_hands_back_the_start_also_without_a_report(
     np.testing.assert_array_equal(weights_of(tmp_path), weights_of(None))
     assert "starting model is handed back" in printed.out
     assert "not report.html" in printed.err and "report.html" not in printed.out
+
+
+def test_wrong_scores_hand_back_the_start_though_agreement_with_them_rises(
+    flags, tmp_path, monkeypatch, capsys
+):
+    data = shutil.copytree(flags[1].removeprefix("--data_dir="), tmp_path / "data")
+    for seed, path in enumerate(sorted(data.glob("*.mid")), 10):
+        countem_tf.write_midi(path, piece(seed))
+    # On real recordings it drifts up by a few points, but only after hundreds of steps.
+    drifting = iter([Agreement(1000, 1000, 240), Agreement(1000, 1000, 400)])
+    monkeypatch.setattr(measuring, "measure_agreement", lambda *_: next(drifting))
+    run = tmp_path / "run"
+    short = [f"--data_dir={data}", f"--run_dir={run}", "--steps=1", "--em_iterations=1"]
+    for _ in range(2):  # the second time, from the checkpoint
+        assert main([*flags, *short]) == 0
+        assert validation_of(run)["best_pass"] == 0
+        assert "played backwards" in capsys.readouterr().out
+    np.testing.assert_array_equal(weights_of(run), weights_of(None))
 
 
 @pytest.mark.parametrize(("step", "kept"), [(2, "the starting model"), (6, "the model of pass 1")])
