@@ -2,8 +2,8 @@
 """`train` with configs/folder.flags on each set, from whole-track counts, scores and true labels.
 
 Counts are those of the scores. A finished run in --work_dir is not made again, so the table can be
-filled in parts. The rows `ruinous`, `shuffled` and `shuffled_counts` must do no harm, and are run
-only when named. Flags that this script does not know are passed on to `train`.
+filled in parts. The rows `ruinous`, `shuffled` and `shuffled_counts` must hand back the starting
+model, and are run only when named. Flags that this script does not know are passed on to `train`.
 """
 
 import argparse
