@@ -1,5 +1,6 @@
-"""Which files of a user's folder count as theirs."""
+"""Which files of a user's folder count as theirs, and what tells them apart."""
 
+import hashlib
 import os
 import unicodedata
 from collections.abc import Iterable, Iterator
@@ -41,6 +42,12 @@ def listed(items: Iterable[object], most: int = 5) -> str:
     texts = [str(item) for item in items]
     rest = len(texts) - most
     return ", ".join(texts[:most]) + (f" and {rest} more" if rest > 0 else "")
+
+
+def file_digest(path: Path) -> str:
+    """Enough of a file's SHA-256 to tell that it changed."""
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 
 
 def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:

@@ -11,6 +11,9 @@ from tone_model import TUNE, ToneTranscriber, assert_same_tune, play, record
 
 import countem_tf
 from countem_tf import InputError, Notes
+from countem_tf.inference.predict import Predictor
+from countem_tf.models import storage
+from countem_tf.models.compact import CompactTranscriber
 from countem_tf.scores.read import read_notes
 
 MODEL = ToneTranscriber()
@@ -81,6 +84,26 @@ def test_label_returns_what_it_writes(tmp_path):
     assert list(result.notes) == ["good"]
     written = read_notes(tmp_path / "out/good.mid")
     np.testing.assert_allclose(written.rows(), result.notes["good"].rows(), atol=1e-3)
+
+
+def test_a_loop_loads_its_model_once_and_sees_a_file_change(tmp_path, monkeypatch):
+    path, loads, load = tmp_path / "model.keras", [], storage.load_model
+    monkeypatch.setattr(storage, "load_model", lambda file: loads.append(file) or load(file))
+    for done in (1, 2):
+        storage.save_model(model := CompactTranscriber(channels=4, blocks=1), path)
+        expected = Predictor(model)(play()).onset
+        for name in (path, str(path), tmp_path):
+            found = countem_tf.predict(play(), 16_000, model=name).onset
+            np.testing.assert_allclose(found, expected, atol=1e-6)
+        assert len(loads) == done
+
+
+def test_changing_a_loaded_model_changes_no_other_call():
+    before = countem_tf.transcribe(play(), 16_000)
+    own = countem_tf.load_model()
+    own.set_weights([weight * 0 for weight in own.get_weights()])
+    assert len(before) and countem_tf.load_model().get_weights()[0].any()
+    np.testing.assert_array_equal(countem_tf.transcribe(play(), 16_000).rows(), before.rows())
 
 
 def test_every_public_name_exists():

@@ -93,13 +93,13 @@ def _label_tracks(
 ) -> None:
     loaded = to_model(model)
     from countem_tf.inference.files import predict_files
-    from countem_tf.inference.predict import Predictor
+    from countem_tf.inference.predict import shared_predictor
     from countem_tf.labeling.labelers import label_pair
     from countem_tf.labeling.pair import Pair
     from countem_tf.report.files import write_outputs
 
     read_score = ScoreReader(tracks)
-    predictor = Predictor(loaded, tuning_cents=settings.tuning_cents)
+    predictor = shared_predictor(loaded, settings.tuning_cents)
     predictions = predict_files(predictor, [track.audio_path for track in tracks])
     for number, (track, activations) in enumerate(zip(tracks, predictions, strict=True), start=1):
         try:

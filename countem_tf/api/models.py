@@ -1,5 +1,6 @@
 """Loading and exporting a model."""
 
+import functools
 import importlib.util
 import logging
 import os
@@ -11,6 +12,7 @@ from countem_tf import runtime
 from countem_tf.atomic import atomic_path
 from countem_tf.cores import usable_cores
 from countem_tf.errors import InputError
+from countem_tf.file_tree import file_digest
 from countem_tf.models import storage
 from countem_tf.report.outputs import check_export_dir, check_writable
 
@@ -36,6 +38,27 @@ def to_path(value: object, name: str) -> Path:
 
 def load_model(path: PathLike | None = None) -> "Transcriber":
     """A `.keras` file, a run folder's model, or the bundled model."""
+    return storage.load_model(_prepare_for(path))
+
+
+def to_model(model: ModelLike) -> "Transcriber":
+    """The model itself, loaded if it is not yet. Callers share it, and must not change it."""
+    if hasattr(model, "chunk_heads"):
+        return model  # type: ignore[return-value]
+    file = _prepare_for(model)
+    import keras
+
+    return _last_loaded(file, file_digest(file), keras.config.dtype_policy().name)
+
+
+@functools.lru_cache(maxsize=1)
+def _last_loaded(file: Path, _digest: str, _dtype_policy: str) -> "Transcriber":
+    """Calls in a loop load a file once, and again when that would give another model."""
+    return storage.load_model(file)
+
+
+def _prepare_for(path: PathLike | None) -> Path:
+    """Sets TensorFlow up for a model, and returns its file."""
     file = storage.find_model(None if path is None else to_path(path, "the model"))
     runtime.require_tensorflow()
     if runtime.is_command:
@@ -44,12 +67,7 @@ def load_model(path: PathLike | None = None) -> "Transcriber":
         devices.claim_gpus(1)
         if storage.architecture_of(file).fills_a_core:
             devices.share_cores(usable_cores())
-    return storage.load_model(file)
-
-
-def to_model(model: ModelLike) -> "Transcriber":
-    """The model itself, loaded if it is not yet."""
-    return model if hasattr(model, "chunk_heads") else load_model(model)  # type: ignore[return-value]
+    return file
 
 
 def export(

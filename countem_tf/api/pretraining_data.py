@@ -12,6 +12,7 @@ from countem_tf.audio.cache import cache_audio
 from countem_tf.datasets.registry import DEFAULT_DATASET, load_tracks
 from countem_tf.datasets.track import ScoreReader, Track
 from countem_tf.errors import InputError
+from countem_tf.file_tree import file_digest
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.models.storage import load_model
@@ -20,7 +21,7 @@ from countem_tf.synthesis import piper
 from countem_tf.synthesis.collection import read_collection
 from countem_tf.synthesis.corpus import Recipe, render_corpus
 from countem_tf.synthesis.sources import sample_folders
-from countem_tf.training.run_folder import file_digest, is_from_first_release
+from countem_tf.training.run_folder import is_from_first_release
 from countem_tf.training.settings import PretrainSettings
 
 if TYPE_CHECKING:

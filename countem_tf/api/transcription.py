@@ -1,6 +1,5 @@
 """Recordings to activations, to notes, and to files."""
 
-import functools
 import logging
 import math
 from collections.abc import Iterable, Iterator
@@ -23,7 +22,6 @@ from countem_tf.report.files import write_outputs
 from countem_tf.report.outputs import OutputFolder
 
 if TYPE_CHECKING:
-    from countem_tf.inference.predict import Predictor
     from countem_tf.models.contract import Transcriber
 
 #: A path, a file's bytes, or a file that is open for reading bytes.
@@ -143,7 +141,9 @@ def transcribe_to_folder(
         return False
     with read_meanwhile(ready) as audio:
         loaded = to_model(model)
-        predictor = _predictor(loaded, tuning_cents, len(ready) == 1)
+        from countem_tf.inference.predict import shared_predictor
+
+        predictor = shared_predictor(loaded, tuning_cents, lean=len(ready) == 1)
     from countem_tf.inference.files import predict_files
 
     predictions = predict_files(predictor, audio)
@@ -210,14 +210,7 @@ def _predict_each(
     check_tuning_cents(tuning_cents)
     recordings, loaded = to_recordings(audio, rate_hz), to_model(model)
     from countem_tf.inference.files import predict_all_files
+    from countem_tf.inference.predict import shared_predictor
 
-    predictions = predict_all_files(_predictor(loaded, tuning_cents), recordings)
+    predictions = predict_all_files(shared_predictor(loaded, tuning_cents), recordings)
     return loaded, zip(recordings, predictions, strict=True)
-
-
-@functools.lru_cache(maxsize=1)
-def _predictor(model: "Transcriber", tuning_cents: float | None, lean: bool = False) -> "Predictor":
-    """Calls in a loop with one loaded model share a traced graph."""
-    from countem_tf.inference.predict import Predictor
-
-    return Predictor(model, tuning_cents=tuning_cents, lean=lean)

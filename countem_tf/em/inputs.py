@@ -16,12 +16,12 @@ from countem_tf.datasets.track import ScoreReader, Track
 from countem_tf.em.settings import TrainSettings
 from countem_tf.errors import InputError
 from countem_tf.evaluation.tracks import ReferenceTrack, read_references
-from countem_tf.file_tree import listed
+from countem_tf.file_tree import file_digest, listed
 from countem_tf.labeling.supervised import aligned_notes
 from countem_tf.models.storage import find_model, model_digest
 from countem_tf.scores.read import report_ornaments
 from countem_tf.scores.score import Counts, Score
-from countem_tf.training.run_folder import file_digest, is_from_first_release
+from countem_tf.training.run_folder import is_from_first_release
 
 _NAMED_MISTAKES = 10
 _DECODING_THREADS = 4

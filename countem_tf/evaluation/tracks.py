@@ -67,9 +67,9 @@ def evaluate_model(
 ) -> dict[str, Metrics]:
     """Each track's metrics, by its name."""
     from countem_tf.inference.files import predict_all_files
-    from countem_tf.inference.predict import Predictor
+    from countem_tf.inference.predict import shared_predictor
 
-    predictor = Predictor(model, tuning_cents=tuning_cents)
+    predictor = shared_predictor(model, tuning_cents)
     predictions = predict_all_files(predictor, [track.audio_path for track in tracks])
     with tqdm(tracks, "evaluating", unit="track", leave=False, disable=None) as progress:
         metrics = {

@@ -1,5 +1,6 @@
 """A model's activations for a recording of any length."""
 
+import functools
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -243,6 +244,14 @@ class Predictor:
         )
         outputs = self._strategy.run(predict, args=(shares,))
         return list(self._strategy.experimental_local_results(outputs))
+
+
+@functools.lru_cache(maxsize=1)
+def shared_predictor(
+    model: Transcriber, tuning_cents: float | None, /, *, lean: bool = False
+) -> Predictor:
+    """Calls in a loop with one model share a traced graph."""
+    return Predictor(model, tuning_cents=tuning_cents, lean=lean)
 
 
 def _tuning_windows(source: StoredAudio, gain: np.float32) -> Iterator[np.ndarray]:

@@ -1,6 +1,5 @@
 """A run's folder: held by one process, and tied to the settings and data that began it."""
 
-import hashlib
 import json
 import logging
 from collections.abc import Iterator
@@ -171,9 +170,3 @@ def is_from_first_release(run_dir: Path) -> bool:
         manifest = json.loads((run_dir / _MANIFEST).read_text(encoding="utf-8"))
         return "version" not in manifest and any(run_dir.glob("checkpoints/[0-9]*.npz"))
     return False
-
-
-def file_digest(path: Path) -> str:
-    """Enough of a file's SHA-256 to tell that it changed."""
-    with path.open("rb") as stream:
-        return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
