@@ -135,10 +135,15 @@ def _make_optimizer(name: str, average_momentum: float) -> keras.optimizers.Opti
     averaging = {"use_ema": average_momentum > 0, "ema_momentum": average_momentum}
     if name == "adam":
         return keras.optimizers.Adam(**averaging)
-    return keras.optimizers.Muon(
+    muon = keras.optimizers.Muon(
         weight_decay=0.03,
         adam_weight_decay=None,
         adam_lr_ratio=1,
         exclude_layers=["readout", "intervals", "registers"],
         **averaging,
     )
+    # Traced once for each shape, and not for each weight: one core idles while a step is traced.
+    muon.zeropower_via_newtonschulz5 = tf.function(
+        muon.zeropower_via_newtonschulz5, autograph=False
+    )
+    return muon
