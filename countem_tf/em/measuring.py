@@ -18,7 +18,11 @@ from countem_tf.em.sharing import Listener
 from countem_tf.em.state import State
 from countem_tf.em.threshold import Onsets, choose_threshold, with_ornaments
 from countem_tf.em.validation import Validation
-from countem_tf.evaluation.agreement import agrees_by_chance, measure_agreement
+from countem_tf.evaluation.agreement import (
+    agrees_by_chance,
+    counts_agree_by_chance,
+    measure_agreement,
+)
 from countem_tf.evaluation.metrics import Metrics
 from countem_tf.evaluation.tracks import ReferenceTrack, evaluate_activations
 from countem_tf.inference.predict import Predictor
@@ -83,7 +87,11 @@ class Measurer:
         validation.agreements.append(
             {name: list(measure_agreement(*recording, hop)) for name, recording in found.items()}
         )
-        if validation.is_in_doubt and agrees_by_chance(found.values(), hop):
+        recordings, scores = list(found.values()), map(self._score, self._inputs.scores)
+        # Wrong counts can agree well, so they are tested at any agreement.
+        if counts_agree_by_chance(recordings, scores) or (
+            validation.is_in_doubt and agrees_by_chance(recordings, hop)
+        ):
             validation.by_chance.append(iteration)
         if validation.best == iteration:
             validation.weights = self._model.get_weights()

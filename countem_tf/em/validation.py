@@ -85,7 +85,7 @@ class Validation:
         percents, best, count = self.percents, self.best, len(self.names)
         first = f"{percents[0]:.1f} %"
         remedy = "Check that the scores are right, or lower --learning_rate."
-        doubt = "the scores fit hardly better than they would played backwards"
+        doubt = "the scores fit hardly better than another piece's would"
         kept = f"the model of pass {best}" if best else "the starting model"
         if self.diverged_at_step:
             return (
@@ -99,8 +99,8 @@ class Validation:
                     f"Training helped: {measure} rose from {first} to {percents[best]:.1f} %. The "
                     f"model is that of pass {best} of {len(percents) - 1}."
                 )
-            if {0, int(np.argmax(percents))} <= set(self.by_chance):
-                remedy = f"Before and after, {doubt}: check that they are these recordings'."
+            if np.argmax(percents) in self.by_chance:
+                remedy = f"Even at the highest, {doubt}: check that they are these recordings'."
             return (
                 f"Training did not help, so {kept} is handed back: {measure} was "
                 f"{first} before, and at best {max(percents[1:]):.1f} % after. {remedy}"

@@ -1,7 +1,7 @@
 """How well a transcription agrees with an unaligned score, or with counts."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,10 @@ from countem_tf.scores.score import Counts, Score
 _TOLERANCE_S = 0.1
 # Right scores cover more than this share of the way from chance to full agreement.
 _LEAST_CONFIDENCE = 0.2
+# Counts need more, since another piece in the same key gets part of the way.
+_LEAST_COUNTS_CONFIDENCE = 1 / 3
+# Counts that share more of their notes, such as two takes', cannot be told apart.
+_ALIKE_SHARE = 0.85
 
 
 class Agreement(NamedTuple):
@@ -69,7 +73,7 @@ def agrees_by_chance(
     """Whether the notes heard agree with their scores hardly more than with those played backwards.
 
     Each recording is the first three arguments of `measure_agreement`. Counts have no order, and
-    are left out.
+    are left to `counts_agree_by_chance`.
     """
     forwards, backwards = [], []
     for heard, score, num_frames in recordings:
@@ -82,6 +86,36 @@ def agrees_by_chance(
             backwards.append(measure_agreement(heard, decoy, num_frames, hop_samples))
     found, chance = (Agreement.total(parts).percent for parts in (forwards, backwards))
     return bool(forwards) and found - chance < _LEAST_CONFIDENCE * (100 - chance)
+
+
+def counts_agree_by_chance(
+    recordings: Sequence[tuple[Notes, Score | Counts, int]], scores: Iterable[Score | Counts]
+) -> bool:
+    """Whether the notes heard agree with their counts hardly more than with the run's other scores.
+
+    Only each pitch's share of the notes is compared, so a piece's length does not tell. It says no
+    where most notes are in scores, and where the run has no unlike piece.
+    """
+    counted = [(s.tally(heard), s) for heard, s, _ in recordings if isinstance(s, Counts)]
+    written = sum(score.histogram().sum() for _, score, _ in recordings)
+    if 2 * sum(counts.counts.sum() for _, counts in counted) <= written:
+        return False
+    others = np.array([_shares(score.histogram()) for score in scores])
+
+    def lead(found: np.ndarray, own: np.ndarray, decoys: np.ndarray) -> float:
+        return np.minimum(found, own).sum() - np.minimum(found, decoys).sum(axis=1).mean()
+
+    reached = possible = 0.0
+    for tally, counts in counted:
+        own, notes = _shares(counts.histogram()), counts.counts.sum()
+        if len(decoys := others[np.minimum(own, others).sum(axis=1) < _ALIKE_SHARE]):
+            reached += notes * lead(_shares(tally.sum(axis=0)), own, decoys)
+            possible += notes * lead(own, own, decoys)
+    return bool(reached < _LEAST_COUNTS_CONFIDENCE * possible)
+
+
+def _shares(histogram: np.ndarray) -> np.ndarray:
+    return histogram / max(histogram.sum(), 1)
 
 
 def changed_share(new: Notes, earlier: Notes) -> float:

@@ -21,9 +21,15 @@ from countem_tf.datasets.track import Track
 from countem_tf.em import driver, measuring, results
 from countem_tf.em.holdout import Candidate, choose_held_out
 from countem_tf.em.validation import Validation
-from countem_tf.evaluation.agreement import Agreement, agrees_by_chance, measure_agreement
+from countem_tf.evaluation.agreement import (
+    Agreement,
+    agrees_by_chance,
+    counts_agree_by_chance,
+    measure_agreement,
+)
 from countem_tf.evaluation.metrics import count_onset_matches
 from countem_tf.report.run import EXCERPT_S, Excerpt, RunSummary, write_run_report
+from countem_tf.scores.counts import format_histogram
 from countem_tf.scores.score import Counts, Score
 from countem_tf.training import loop
 
@@ -141,11 +147,51 @@ def test_a_weak_listener_is_told_from_a_wrong_score(seed):
     assert not by_chance(heard, counts)
 
 
+def notes_of(**by_name):
+    pitches = [60 + "cdefg".index(name) for name, times in by_name.items() for _ in range(times)]
+    return Notes.of(np.arange(len(pitches)), np.arange(len(pitches)) + 1, pitches)
+
+
+def counts_of(notes, end_s=np.inf):
+    return Counts(np.zeros(1), np.full(1, end_s), notes.histogram()[None])
+
+
+# The pieces share half of their notes, so the true notes lead the other piece by 50 points.
+OWN, OTHER = counts_of(notes_of(c=50, d=50)), Score(notes_of(d=5, e=5))
+
+
+@pytest.mark.parametrize(
+    ("heard", "by_chance"),
+    [
+        (notes_of(c=50, d=50), False),
+        (notes_of(c=5, d=5), False),
+        (notes_of(c=17, d=50, f=33), False),
+        (notes_of(c=16, d=50, f=34), True),
+        (notes_of(c=40, d=30, e=30), True),
+        (notes_of(), True),
+    ],
+)
+def test_counts_must_fit_better_than_another_piece_s(heard, by_chance):
+    assert counts_agree_by_chance([(heard, OWN, 0)], [OWN, OTHER]) == by_chance
+
+
+def test_counts_are_doubted_only_on_evidence():
+    wrong, take = (notes_of(d=50, e=50), OWN, 0), counts_of(notes_of(c=45, d=45, e=10))
+    assert counts_agree_by_chance([wrong], [OWN, take, OTHER])
+    assert not counts_agree_by_chance([wrong], [OWN, take])
+    long = Score(notes_of(g=101))
+    assert not counts_agree_by_chance([wrong, (long.notes, long, 0)], [OWN, OTHER, long])
+    # Nothing is known of what is played after the last window.
+    window = counts_of(notes_of(c=50, d=50), end_s=100)
+    assert not counts_agree_by_chance([(notes_of(c=50, d=50, e=900), window, 0)], [window, OTHER])
+
+
 @pytest.mark.parametrize(
     ("is_held_out", "shared", "by_chance", "best", "warns"),
     [
         (True, [240, 244, 216, 278], [0, 1, 2, 3], 0, True),
         (True, [100, 450], [0], 1, False),
+        (True, [441, 550, 622], [1, 2], 0, True),
         # Only the best pass's weights are kept, so a later one must not make an earlier the best.
         (True, [100, 350, 450], [0, 2], 1, False),
         (True, [900, 100], [1], 0, False),
@@ -157,7 +203,7 @@ def test_a_pass_that_agrees_by_chance_is_not_the_best(is_held_out, shared, by_ch
     agreements = [{"a": [1000, 1000, notes]} for notes in shared]
     validation = Validation(["a"], is_held_out, agreements, by_chance=by_chance)
     assert validation.best == best
-    assert ("backwards" in validation.outcome()) == warns
+    assert ("another piece" in validation.outcome()) == warns
 
 
 @pytest.fixture(scope="module")
@@ -242,21 +288,26 @@ def test_a_ruinous_run_stops_and_hands_back_the_start_also_without_a_report(
     assert "not report.html" in printed.err and "report.html" not in printed.out
 
 
+@pytest.mark.parametrize("are_counts", [False, True])
 def test_wrong_scores_hand_back_the_start_though_agreement_with_them_rises(
-    flags, tmp_path, monkeypatch, capsys
+    flags, tmp_path, monkeypatch, capsys, are_counts
 ):
     data = shutil.copytree(flags[1].removeprefix("--data_dir="), tmp_path / "data")
     for seed, path in enumerate(sorted(data.glob("*.mid")), 10):
-        countem_tf.write_midi(path, piece(seed))
-    # On real recordings it drifts up by a few points, but only after hundreds of steps.
-    drifting = iter([Agreement(1000, 1000, 240), Agreement(1000, 1000, 400)])
+        if are_counts:
+            path.with_suffix(".counts.csv").write_text(format_histogram(piece(seed).histogram()))
+            path.unlink()
+        else:
+            countem_tf.write_midi(path, piece(seed))
+    # On real recordings it drifts up, but only after hundreds of steps.
+    drifting = (Agreement(1000, 1000, n) for n in ([440, 620] if are_counts else [240, 400]))
     monkeypatch.setattr(measuring, "measure_agreement", lambda *_: next(drifting))
     run = tmp_path / "run"
     short = [f"--data_dir={data}", f"--run_dir={run}", "--steps=1", "--em_iterations=1"]
     for _ in range(2):  # the second time, from the checkpoint
         assert main([*flags, *short]) == 0
         assert validation_of(run)["best_pass"] == 0
-        assert "played backwards" in capsys.readouterr().out
+        assert "another piece" in capsys.readouterr().out
     np.testing.assert_array_equal(weights_of(run), weights_of(None))
 
 
