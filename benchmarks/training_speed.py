@@ -33,6 +33,7 @@ def variants(folder: Path, settings: RunSettings) -> dict[str, Callable[[], int]
     from plain_layout import use_plain_layout
 
     from countem_tf.training.pipeline import Crops
+    from countem_tf.training.precision import choose_policy
     from countem_tf.training.step import Trainer
 
     rng = np.random.default_rng(0)
@@ -66,16 +67,19 @@ def variants(folder: Path, settings: RunSettings) -> dict[str, Callable[[], int]
         return step
 
     pipeline = iter(Crops(load_model(), examples, settings).batches(0, 10**7))
-    return {
+    work = {
         "step as shipped, batch in memory": stepper(),
         "step as shipped, from the pipeline": stepper(piped=True),
         "step, the whole batch at once": stepper(whole=True),
         "the same in the plain layout": stepper(plain=True),
         "the whole batch with XLA": stepper(xla=True),
         "step, batch of 16": stepper(batch_size=16),
-        "step in bfloat16": stepper("mixed_bfloat16"),
         "pipeline alone": lambda: len(next(pipeline)["audio"]),
     }
+    # A CPU that lacks the type would emulate it, and take many minutes over this row.
+    if (policy := choose_policy("bfloat16")) != "float32":
+        work["step in bfloat16"] = stepper(policy)
+    return work
 
 
 def main() -> None:
