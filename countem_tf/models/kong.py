@@ -8,11 +8,11 @@ from keras import layers
 
 from countem_tf.models.contract import Transcriber
 from countem_tf.models.mel import MEL_BINS, mel_power_db
+from countem_tf.models.recurrence import BothWays
 from countem_tf.models.stacks import (
     EDGE_LOGIT,
     SUSTAIN_LOGIT,
     VELOCITY_SCALE,
-    BothWays,
     Conv2D,
     batch_norm,
     run_stack,

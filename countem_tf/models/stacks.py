@@ -3,7 +3,6 @@
 import keras
 import tensorflow as tf
 
-from countem_tf.models.contract import EXPORTING
 from countem_tf.notes import NUM_KEYS
 
 #: Both were published with velocities over 128; the contract has them over 127.
@@ -49,25 +48,6 @@ class Conv2D(keras.layers.Conv2D):
         halves = tf.concat([padded[:, : half + 2], padded[:, half:]], axis=0)
         outputs = tf.nn.conv2d(halves, kernel, 1, "VALID")
         return tf.reshape(outputs, [1, -1, inputs.shape[2], self.filters])[:, :frames]
-
-
-class BothWays(keras.layers.Bidirectional):
-    """A bidirectional LSTM or GRU. Keras's defaults match PyTorch's cells and allow cuDNN."""
-
-    def __init__(self, kind: type[keras.layers.RNN], units: int) -> None:
-        template = kind(units, return_sequences=True)
-        super().__init__(template)
-        # While it loads a model, Keras remembers what it copied by `id`. If the template were
-        # freed, a later one could get its id and with it this layer. A closure is not tracked.
-        self._keep_alive = lambda: template
-
-    def call(
-        self, sequences: tf.Tensor, initial_state: None = None, training: bool | None = None
-    ) -> tf.Tensor:
-        # A SavedModel with cuDNN's ops in it would run on no machine without a GPU.
-        use_cudnn = False if EXPORTING.get() else "auto"
-        self.forward_layer.use_cudnn = self.backward_layer.use_cudnn = use_cudnn
-        return super().call(sequences, initial_state, training=training)
 
 
 def to_keys(initial_output: float, groups: int = 1) -> keras.Layer:

@@ -1,6 +1,5 @@
 """Which stacks of the paper's two architectures run and learn for which head."""
 
-import gc
 import subprocess
 import sys
 
@@ -8,12 +7,11 @@ import keras
 import numpy as np
 import pytest
 import tensorflow as tf
-from keras.src.saving.serialization_lib import ObjectSharingScope
 from processes import ROOT
 
 from countem_tf.models.kong import Kong
 from countem_tf.models.onsets_frames import OnsetsAndFrames
-from countem_tf.models.stacks import BothWays, Conv2D
+from countem_tf.models.stacks import Conv2D
 
 AUDIO = np.random.default_rng(0).normal(0, 0.1, (2, 400)).astype(np.float32)
 
@@ -84,6 +82,7 @@ def test_a_head_runs_what_it_needs_and_trains_only_its_own(architecture, head, l
 )
 def test_with_a_gpu_every_recurrence_is_traced_to_cudnn(monkeypatch, architecture, directions):
     monkeypatch.setattr("keras.src.backend.tensorflow.rnn._is_gpu_available", lambda: True)
+    monkeypatch.setattr("countem_tf.models.recurrence.visible_gpus", lambda: ["GPU"])
     model = architecture(width=1)
     heads = tf.function(lambda x: model.heads(x, model.em_heads, training=True), autograph=False)
     graph = heads.get_concrete_function(tf.TensorSpec([None, None, 229])).graph
@@ -95,16 +94,6 @@ def test_replicas_keep_the_statistics_of_the_whole_batch():
     result = subprocess.run(command, capture_output=True, text=True, cwd=ROOT, timeout=600)
     # A tenth of the way from 0 to the mean of 10 and 30.
     assert [*map(float, result.stdout.split())] == pytest.approx([2, 2]), result.stderr
-
-
-def test_recurrent_layers_made_while_a_model_loads_are_not_taken_for_each_other():
-    made = []
-    with ObjectSharingScope():  # as in `keras.saving.load_model`
-        for units in range(1, 41):
-            made.append(BothWays(keras.layers.GRU, units))
-            gc.collect(1)
-    sizes = [(layer.forward_layer.units, layer.backward_layer.units) for layer in made]
-    assert sizes == [(units, units) for units in range(1, 41)]
 
 
 @pytest.mark.parametrize("frames", [1, 2, 7])

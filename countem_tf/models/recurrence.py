@@ -1,0 +1,79 @@
+"""Bidirectional LSTMs and GRUs: cuDNN's on a GPU, and elsewhere a loop that suits a CPU."""
+
+from typing import Any
+
+import keras
+import tensorflow as tf
+
+from countem_tf.devices import visible_gpus
+from countem_tf.models.contract import EXPORTING
+
+#: `[2, batch, units]` each, for the two directions. The first is the output.
+_State = tuple[tf.Tensor, ...]
+
+
+class BothWays(keras.layers.Bidirectional):
+    """A bidirectional LSTM or GRU. Stored weights go by this class's name.
+
+    Keras's defaults match PyTorch's cells and allow cuDNN. Its own loop reads the input's kernel
+    again at every frame; here one product serves all frames, and one loop both directions.
+    """
+
+    def __init__(self, kind: type[keras.layers.RNN], units: int) -> None:
+        template = kind(units, return_sequences=True)
+        super().__init__(template)
+        # While it loads a model, Keras remembers what it copied by `id`. If the template were
+        # freed, a later one could get its id and with it this layer. A closure is not tracked.
+        self._keep_alive = lambda: template
+
+    def call(
+        self, sequences: tf.Tensor, initial_state: None = None, training: bool | None = None
+    ) -> tf.Tensor:
+        """`[batch, frames, inputs]` to `[batch, frames, 2 * units]`."""
+        # A SavedModel with cuDNN's ops in it would run on no machine without a GPU.
+        if visible_gpus() and not EXPORTING.get():
+            return super().call(sequences, initial_state, training=training)
+        kernels, recurrent, biases = (
+            [tf.cast(weight, sequences.dtype) for weight in both]
+            for both in zip(self.forward_layer.weights, self.backward_layer.weights, strict=True)
+        )
+        is_lstm = isinstance(self.forward_layer, keras.layers.LSTM)
+        # A GRU has a second bias, for the state's product.
+        bias = tf.reshape(tf.stack(biases), [2, 1 if is_lstm else 2, -1])
+        input_bias, state_bias = bias[:, :1], bias[:, 1:]
+        by_frame = tf.transpose(sequences, [1, 0, 2])
+        forwards, backwards = (tf.tensordot(by_frame, kernel, 1) for kernel in kernels)
+        inputs = tf.stack([forwards, tf.reverse(backwards, [0])], axis=1) + input_bias
+        product = _trained_product if training else tf.matmul
+
+        def step(state: _State, now: tf.Tensor) -> _State:
+            past = tf.stack([*map(product, tf.unstack(state[0]), recurrent)])
+            return _lstm(now + past, state[1]) if is_lstm else _gru(now, past + state_bias, *state)
+
+        zeros = tf.zeros([2, tf.shape(sequences)[0], self.forward_layer.units], sequences.dtype)
+        outputs = tf.scan(step, inputs, (zeros, zeros) if is_lstm else (zeros,))[0]
+        forwards, backwards = tf.unstack(outputs, axis=1)
+        return tf.transpose(tf.concat([forwards, tf.reverse(backwards, [0])], -1), [1, 0, 2])
+
+
+def _lstm(gates: tf.Tensor, cell: tf.Tensor) -> _State:
+    write, keep, new, read = tf.split(gates, 4, axis=-1)
+    cell = tf.sigmoid(keep) * cell + tf.sigmoid(write) * tf.tanh(new)
+    return tf.sigmoid(read) * tf.tanh(cell), cell
+
+
+def _gru(now: tf.Tensor, past: tf.Tensor, hidden: tf.Tensor) -> _State:
+    sizes = [2 * hidden.shape[-1], hidden.shape[-1]]
+    (gates, new), (past_gates, old) = tf.split(now, sizes, -1), tf.split(past, sizes, -1)
+    keep, reset = tf.split(tf.sigmoid(gates + past_gates), 2, axis=-1)
+    return (keep * hidden + (1 - keep) * tf.tanh(new + reset * old),)
+
+
+@tf.custom_gradient
+def _trained_product(rows: tf.Tensor, kernel: tf.Tensor) -> tuple[tf.Tensor, Any]:
+    def gradients(upstream: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        # TensorFlow's own transposes the kernel, which without oneDNN takes many times as long.
+        of_rows = tf.transpose(tf.matmul(kernel, upstream, transpose_b=True))
+        return of_rows, tf.matmul(rows, upstream, transpose_a=True)
+
+    return rows @ kernel, gradients
