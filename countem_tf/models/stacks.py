@@ -1,8 +1,12 @@
 """The parts that the paper's two architectures share. A stack maps features to one head."""
 
+from typing import Any
+
 import keras
 import tensorflow as tf
 
+from countem_tf.devices import visible_gpus
+from countem_tf.models.contract import EXPORTING
 from countem_tf.notes import NUM_KEYS
 
 #: Both were published with velocities over 128; the contract has them over 127.
@@ -39,7 +43,9 @@ class Conv2D(keras.layers.Conv2D):
 
     def convolution_op(self, inputs: tf.Tensor, kernel: tf.Tensor) -> tf.Tensor:
         if inputs.shape[0] != 1:
-            return super().convolution_op(inputs, kernel)
+            if visible_gpus() or EXPORTING.get():
+                return super().convolution_op(inputs, kernel)
+            return _convolve_on_a_cpu(inputs, tf.convert_to_tensor(kernel))
         # Without AVX-512, oneDNN is hundreds of times slower on a batch of one. So the frames are
         # cut into two halves, which overlap by the kernel's reach.
         frames = tf.shape(inputs)[1]
@@ -48,6 +54,19 @@ class Conv2D(keras.layers.Conv2D):
         halves = tf.concat([padded[:, : half + 2], padded[:, half:]], axis=0)
         outputs = tf.nn.conv2d(halves, kernel, 1, "VALID")
         return tf.reshape(outputs, [1, -1, inputs.shape[2], self.filters])[:, :frames]
+
+
+@tf.custom_gradient
+def _convolve_on_a_cpu(images: tf.Tensor, kernel: tf.Tensor) -> tuple[tf.Tensor, Any]:
+    def gradients(upstream: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+        # Without oneDNN, TensorFlow's op for the images' gradient is half as quick as this one.
+        mirrored = tf.transpose(tf.reverse(kernel, [0, 1]), [0, 1, 3, 2])
+        of_kernel = tf.compat.v1.nn.conv2d_backprop_filter(
+            images, kernel.shape, upstream, [1] * 4, "SAME"
+        )
+        return tf.nn.conv2d(upstream, mirrored, 1, "SAME"), of_kernel
+
+    return tf.nn.conv2d(images, kernel, 1, "SAME"), gradients
 
 
 def to_keys(initial_output: float, groups: int = 1) -> keras.Layer:

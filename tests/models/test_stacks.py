@@ -100,3 +100,21 @@ def test_replicas_keep_the_statistics_of_the_whole_batch():
 def test_a_batch_of_one_is_convolved_as_in_a_larger_batch(frames):
     layer, images = Conv2D(3), np.random.default_rng(0).random((2, frames, 5, 2), "f")
     np.testing.assert_allclose(layer(images[:1]), layer(images)[:1], atol=1e-6)
+
+
+@pytest.mark.parametrize("batch", [1, 2])
+def test_a_convolution_has_the_gradients_of_keras(batch):
+    images = tf.constant(np.random.default_rng(0).standard_normal((batch, 7, 5, 2), "f"))
+    ours, theirs = Conv2D(3), keras.layers.Conv2D(3, 3, padding="same")
+    for layer in ours, theirs:
+        layer.build(images.shape)
+    theirs.set_weights(ours.get_weights())
+
+    def gradients(layer):
+        with tf.GradientTape() as tape:
+            tape.watch(images)
+            loss = tf.sin(layer(images))
+        return tape.gradient(loss, [images, *layer.weights])
+
+    for found, expected in zip(gradients(ours), gradients(theirs), strict=True):
+        np.testing.assert_allclose(found, expected, atol=2e-5)
