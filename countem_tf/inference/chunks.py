@@ -45,10 +45,15 @@ def plan_chunks(model: Transcriber, num_samples: Any, multiple: int = 1) -> Chun
 
 
 def predict_chunk(
-    model: Transcriber, audio: tf.Tensor, tuning_semitones: tf.Tensor, heads: tuple[str, ...]
+    model: Transcriber,
+    audio: tf.Tensor,
+    tuning_semitones: tf.Tensor,
+    heads: tuple[str, ...],
+    *,
+    lean: bool = False,
 ) -> dict[str, tf.Tensor]:
     """`[samples]` at the model's level to `[frames, 88]` between 0 and 1 for each head."""
-    return to_activations(model.chunk_heads(audio[tf.newaxis], tuning_semitones, heads))
+    return to_activations(model.chunk_heads(audio[tf.newaxis], tuning_semitones, heads, lean=lean))
 
 
 def to_activations(heads: dict[str, tf.Tensor]) -> dict[str, tf.Tensor]:

@@ -234,7 +234,7 @@ class Predictor:
         """One chunk for each replica."""
 
         def predict(samples: tf.Tensor) -> dict[str, tf.Tensor]:
-            return predict_chunk(self._model, samples, tuning, self._heads)
+            return predict_chunk(self._model, samples, tuning, self._heads, lean=self._is_lean)
 
         if self._strategy is None:
             return [predict(audio[0])]

@@ -26,7 +26,7 @@ _DILATIONS = (1, 1, 2, 4, 8, 16)
 # Semitones to neighbours and to keys that share partials. Training starts from these.
 _RELATED_KEYS = (12, 1, 19, 2, 24, 7, 28, 5, 31, 36)
 # A tile's activations stay in the cache; at 64 frames their strides would collide there. Each tile
-# has a fixed price, which only a long chunk pays often enough to be worth a large one's memory.
+# has a fixed price, so small ones are only for saving memory, and only in a short chunk.
 _SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES = 32, 96
 _LONG_CHUNK_FRAMES = 1024
 _STREAM_STEP_SAMPLES = 4096
@@ -107,7 +107,12 @@ class CompactTranscriber(Transcriber):
         return _to_heads(outputs, names)
 
     def chunk_heads(
-        self, audio: tf.Tensor, tuning_semitones: tf.Tensor, names: tuple[str, ...]
+        self,
+        audio: tf.Tensor,
+        tuning_semitones: tf.Tensor,
+        names: tuple[str, ...],
+        *,
+        lean: bool = False,
     ) -> dict[str, tf.Tensor]:
         """A few frames at a time, each block keeping what it needs of the frames before."""
         if visible_gpus() and not EXPORTING.get():
@@ -115,7 +120,8 @@ class CompactTranscriber(Transcriber):
         spectra = harmonics.Spectra(self.hop_samples, tuning_semitones)
         pieces = spectra.cut(audio)
         frames = samples_to_num_frames(tf.shape(audio)[1], self.hop_samples)
-        tile_frames = tf.where(frames < _LONG_CHUNK_FRAMES, _SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES)
+        is_small = tf.logical_and(lean, frames < _LONG_CHUNK_FRAMES)
+        tile_frames = tf.where(is_small, _SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES)
         # The last tile takes in a short remainder.
         num_tiles = tf.maximum((frames + tile_frames // 2) // tile_frames, 1)
         # Half precision has no digits to spare for Winograd's differences.

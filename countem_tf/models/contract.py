@@ -76,9 +76,17 @@ class Transcriber(keras.Model):
         raise NotImplementedError
 
     def chunk_heads(
-        self, audio: tf.Tensor, tuning_semitones: tf.Tensor, names: tuple[str, ...]
+        self,
+        audio: tf.Tensor,
+        tuning_semitones: tf.Tensor,
+        names: tuple[str, ...],
+        *,
+        lean: bool = False,
     ) -> dict[str, tf.Tensor]:
-        """The `heads` of the `features` of `[batch, samples]`, in the quickest way to predict."""
+        """The `heads` of the `features` of `[batch, samples]`, in the quickest way to predict.
+
+        With `lean`, a model may give up some speed for memory.
+        """
         return self.heads(self.features(audio, tuning_semitones), names, training=False)
 
     @property

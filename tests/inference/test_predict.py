@@ -141,11 +141,14 @@ def test_replicas_share_the_work_and_tensorflow_says_nothing(tmp_path):
     assert (result.returncode, result.stderr) == (0, "")
 
 
-@pytest.mark.parametrize("num_frames", [1, 32, 33, 47, 48, 187, 1024, 1104])
-def test_tiles_equal_the_whole(num_frames):
+@pytest.mark.parametrize(
+    ("num_frames", "lean"),
+    [(n, True) for n in (1, 32, 33, 47, 48, 187, 1024)] + [(n, False) for n in (1, 143, 144, 1104)],
+)
+def test_tiles_equal_the_whole(num_frames, lean):
     model = countem_tf.load_model()
     audio = np.random.default_rng(2).normal(0, 0.1, (1, num_frames * 512 - 1)).astype(np.float32)
-    tiled = model.chunk_heads(tf.constant(audio), tf.constant(0.3), model.all_heads)
+    tiled = model.chunk_heads(tf.constant(audio), tf.constant(0.3), model.all_heads, lean=lean)
     for name, whole in model.heads(model.features(audio, 0.3), model.all_heads).items():
         np.testing.assert_allclose(tiled[name], whole, atol=1e-4)
 
@@ -154,7 +157,7 @@ def test_tiles_may_be_shorter_than_what_a_deep_model_hears_ahead():
     model = CompactTranscriber(channels=4, blocks=18)
     audio = np.random.default_rng(2).normal(0, 0.1, (2, 130 * 512)).astype(np.float32)
     whole = model.heads(model.features(audio), ("onset",))["onset"]
-    tiled = model.chunk_heads(tf.constant(audio), tf.constant(0.0), ("onset",))["onset"]
+    tiled = model.chunk_heads(tf.constant(audio), tf.constant(0.0), ("onset",), lean=True)["onset"]
     np.testing.assert_allclose(tiled, whole, rtol=1e-4, atol=1e-4)
 
 
