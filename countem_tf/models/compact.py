@@ -13,9 +13,8 @@ import keras
 import numpy as np
 import tensorflow as tf
 
-from countem_tf.devices import visible_gpus
 from countem_tf.models import harmonics
-from countem_tf.models.contract import EXPORTING, NOTE_HEADS, Transcriber
+from countem_tf.models.contract import NOTE_HEADS, Transcriber, is_for_a_gpu
 from countem_tf.models.portable import portable_spectra
 from countem_tf.models.taps import Taps, padded_taps, paired_taps, plain_taps
 from countem_tf.notes import NUM_KEYS
@@ -115,7 +114,7 @@ class CompactTranscriber(Transcriber):
         lean: bool = False,
     ) -> dict[str, tf.Tensor]:
         """A few frames at a time, each block keeping what it needs of the frames before."""
-        if visible_gpus() and not EXPORTING.get():
+        if is_for_a_gpu():
             return super().chunk_heads(audio, tuning_semitones, names)
         spectra = harmonics.Spectra(self.hop_samples, tuning_semitones)
         pieces = spectra.cut(audio)

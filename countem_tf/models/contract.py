@@ -7,11 +7,18 @@ from typing import Any
 import keras
 import tensorflow as tf
 
+from countem_tf.devices import visible_gpus
+
 #: The latest that can be read. A model is saved in the earliest format that can hold it.
 FORMAT_VERSION = 2
 NOTE_HEADS = ("onset", "sustain", "velocity")
 #: True while a graph is traced for export, when no op may need a GPU.
 EXPORTING = ContextVar("exporting", default=False)
+
+
+def is_for_a_gpu() -> bool:
+    """Whether what is being traced will run on a GPU. An export must run anywhere."""
+    return bool(visible_gpus()) and not EXPORTING.get()
 
 
 class Transcriber(keras.Model):

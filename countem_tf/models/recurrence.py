@@ -5,8 +5,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from countem_tf.devices import visible_gpus
-from countem_tf.models.contract import EXPORTING
+from countem_tf.models.contract import is_for_a_gpu
 
 #: `[2, batch, units]` each, for the two directions. The first is the output.
 _State = tuple[tf.Tensor, ...]
@@ -30,8 +29,7 @@ class BothWays(keras.layers.Bidirectional):
         self, sequences: tf.Tensor, initial_state: None = None, training: bool | None = None
     ) -> tf.Tensor:
         """`[batch, frames, inputs]` to `[batch, frames, 2 * units]`."""
-        # A SavedModel with cuDNN's ops in it would run on no machine without a GPU.
-        if visible_gpus() and not EXPORTING.get():
+        if is_for_a_gpu():
             return super().call(sequences, initial_state, training=training)
         kernels, recurrent, biases = (
             [tf.cast(weight, sequences.dtype) for weight in both]

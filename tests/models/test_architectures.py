@@ -150,7 +150,7 @@ def test_saved_models_load_alone_and_need_no_gpu(trained, tmp_path, monkeypatch)
     with monkeypatch.context() as patch:
         # Where it sees a GPU, Keras traces cuDNN's ops, which a CPU cannot run.
         patch.setattr("keras.src.backend.tensorflow.rnn._is_gpu_available", lambda: True)
-        patch.setattr("countem_tf.models.recurrence.visible_gpus", lambda: ["GPU"])
+        patch.setattr("countem_tf.models.contract.visible_gpus", lambda: ["GPU"])
         for name, (model, *_) in trained.items():
             export_model(model, tmp_path / name)
     np.save("audio.npy", play())
