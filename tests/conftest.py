@@ -1,6 +1,7 @@
 import logging
 import os
 import sys
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -32,6 +33,38 @@ def public_data():
 def no_export(monkeypatch):
     """Tracing a SavedModel takes seconds at the end of each run, and has tests of its own."""
     monkeypatch.setattr("countem_tf.em.results.export_model", lambda *_: None)
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """TensorBoard's piano rolls take most of a second in each pass, and have a test too."""
+    monkeypatch.setattr("countem_tf.em.driver._PICTURED_RECORDINGS", 0)
+
+
+@pytest.fixture
+def one_other_instrument(monkeypatch):
+    """A validated run hears rendered clips twice. Tests of something else need fewer."""
+    monkeypatch.setattr("countem_tf.em.other_instruments._SCENES", ("piano",))
+
+
+@pytest.fixture
+def seeing_a_gpu():
+    """A context in which we and Keras trace what a GPU would run."""
+
+    @contextmanager
+    def context():
+        config = sys.modules["tensorflow"].config
+        listed = config.list_logical_devices
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr("countem_tf.models.contract.visible_gpus", lambda: ["GPU"])
+            patch.setattr(
+                config,
+                "list_logical_devices",
+                lambda kind=None: ["GPU"] if kind == "GPU" else listed(kind),
+            )
+            yield
+
+    return context
 
 
 @pytest.fixture(autouse=True)

@@ -13,7 +13,7 @@ from countem_tf.cli.common_flags import read_settings
 from countem_tf.cli.main import main, parse_flags
 from countem_tf.training.settings import PretrainSettings
 
-pytestmark = pytest.mark.usefixtures("no_export")
+pytestmark = pytest.mark.usefixtures("no_export", "no_pictures", "one_other_instrument")
 
 TEST_SETS = {
     "folder": set(),

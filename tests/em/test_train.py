@@ -16,7 +16,7 @@ from countem_tf.em import driver
 from countem_tf.scores.read import read_notes
 from countem_tf.synthesis.carillon import write_carillon_set
 
-pytestmark = pytest.mark.usefixtures("no_export")
+pytestmark = pytest.mark.usefixtures("no_export", "no_pictures")
 
 
 @pytest.fixture(scope="module")

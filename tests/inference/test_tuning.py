@@ -19,7 +19,7 @@ from countem_tf.notes import Notes, pitch_to_hz
 from countem_tf.scores.read import read_notes
 from countem_tf.scores.score import Counts, Score
 
-pytestmark = pytest.mark.usefixtures("no_export")
+pytestmark = pytest.mark.usefixtures("no_export", "no_pictures")
 
 PITCHES = [57, 64, 60, 69, 62, 72, 65, 67]
 

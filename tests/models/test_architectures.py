@@ -145,12 +145,10 @@ def test_a_saved_file_gives_the_same_model(trained, tmp_path, name):
         np.testing.assert_array_equal(after[head], before[head])
 
 
-def test_saved_models_load_alone_and_need_no_gpu(trained, tmp_path, monkeypatch):
+def test_saved_models_load_alone_and_need_no_gpu(trained, tmp_path, monkeypatch, seeing_a_gpu):
     monkeypatch.chdir(tmp_path)
-    with monkeypatch.context() as patch:
-        # Where it sees a GPU, Keras traces cuDNN's ops, which a CPU cannot run.
-        patch.setattr("keras.src.backend.tensorflow.rnn._is_gpu_available", lambda: True)
-        patch.setattr("countem_tf.models.contract.visible_gpus", lambda: ["GPU"])
+    # Where it sees a GPU, Keras traces cuDNN's ops, which a CPU cannot run.
+    with seeing_a_gpu():
         for name, (model, *_) in trained.items():
             export_model(model, tmp_path / name)
     np.save("audio.npy", play())

@@ -80,12 +80,11 @@ def test_a_head_runs_what_it_needs_and_trains_only_its_own(architecture, head, l
 @pytest.mark.parametrize(
     ("architecture", "directions"), [(OnsetsAndFrames, 2), (Kong, 2 * (2 + 2 + 1))]
 )
-def test_with_a_gpu_every_recurrence_is_traced_to_cudnn(monkeypatch, architecture, directions):
-    monkeypatch.setattr("keras.src.backend.tensorflow.rnn._is_gpu_available", lambda: True)
-    monkeypatch.setattr("countem_tf.models.contract.visible_gpus", lambda: ["GPU"])
+def test_with_a_gpu_every_recurrence_is_traced_to_cudnn(seeing_a_gpu, architecture, directions):
     model = architecture(width=1)
     heads = tf.function(lambda x: model.heads(x, model.em_heads, training=True), autograph=False)
-    graph = heads.get_concrete_function(tf.TensorSpec([None, None, 229])).graph
+    with seeing_a_gpu():
+        graph = heads.get_concrete_function(tf.TensorSpec([None, None, 229])).graph
     assert sum(op.type.startswith("CudnnRNN") for op in graph.get_operations()) == directions
 
 

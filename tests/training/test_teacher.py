@@ -58,7 +58,7 @@ def test_a_student_that_equals_its_teacher_learns_only_from_the_other_crops(reco
     assert trainer.step({**batch, "is_taught": tf.constant([True, False])}, 0)["gradient_norm"] > 1
 
 
-@pytest.mark.usefixtures("no_export")
+@pytest.mark.usefixtures("no_export", "no_pictures")
 def test_replay_towards_the_start_keeps_a_model_nearer_to_it_than_true_notes_do(tmp_path):
     data, moved = build_layout("folder", tmp_path / "data"), {}
     more = ["--replay_share=0.9", "--steps=16", "--em_iterations=1", f"--cache_dir={tmp_path}"]
