@@ -190,6 +190,8 @@ class CountEM:
         state = self._state
         if not (self._settings.convergence and state.validation) or state.held_out:
             return False
+        if iteration - 1 <= state.validation.cleared_in:
+            return False  # some recordings have yet to be trained on
         # Labels from a score can be right, and so settle, long before the model has learnt them.
         if state.validation.percents[iteration - 1] < _LEARNT_PERCENT:
             return False

@@ -15,6 +15,8 @@ LEAST_NOTES = 200
 # More would only cost time.
 _MOST_S, _MOST_PIECES = 600.0, 100
 _MOST_SHARE = 0.4
+# Of two pieces, one always fits in this.
+_MOST_SHARE_IN_DOUBT = 0.5
 _STAND_IN_S = 120.0
 
 
@@ -51,13 +53,18 @@ class Candidate:
         return np.unique(128 * np.rint(100 * score.notes.onset_s) + score.notes.pitch)
 
 
-def choose_held_out(candidates: Sequence[Candidate], share: float, seed: int) -> list[str]:
+def choose_held_out(
+    candidates: Sequence[Candidate], share: float, seed: int, *, may_be_wrong: bool = False
+) -> list[str]:
     """Whole pieces that last about `share` of the total; none if they cannot hold enough notes.
+
+    If the scores `may_be_wrong` altogether, any piece will do: few notes show a spoilt model.
 
     A held-out pair is not checked again, so those that were moved in doubt come last. One that was
     left out may be taken back and trained on, so its piece is never held out.
     """
     total_s = sum(c.duration_s for c in candidates if c.verdict.score)
+    most_s = total_s * (_MOST_SHARE_IN_DOUBT if may_be_wrong else _MOST_SHARE)
     left = [candidates[index] for index in np.random.default_rng(seed).permutation(len(candidates))]
     left.sort(key=lambda c: not (c.verdict.semitones and c.verdict.is_doubtful))
     held: list[Candidate] = []
@@ -67,10 +74,10 @@ def choose_held_out(candidates: Sequence[Candidate], share: float, seed: int) ->
             break
         piece = _take_piece(left)
         piece_s = sum(candidate.duration_s for candidate in piece)
-        if held_s + piece_s <= _MOST_SHARE * total_s and all(c.verdict.score for c in piece):
+        if held_s + piece_s <= most_s and all(c.verdict.score for c in piece):
             held, held_s = held + piece, held_s + piece_s
             held_notes += sum(candidate.verdict.used_notes for candidate in piece)
-    return sorted(c.track.name for c in held) if held_notes >= LEAST_NOTES else []
+    return sorted(c.track.name for c in held) if may_be_wrong or held_notes >= LEAST_NOTES else []
 
 
 def choose_stand_ins(candidates: Sequence[Candidate]) -> list[str]:

@@ -1,6 +1,7 @@
 """What is measured around each pass: the threshold, validation, and the test sets."""
 
 import json
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -28,8 +29,13 @@ from countem_tf.evaluation.tracks import ReferenceTrack, evaluate_activations
 from countem_tf.inference.predict import Predictor
 from countem_tf.labeling.labels import Labels
 from countem_tf.models.contract import Transcriber
+from countem_tf.notes import Notes
 from countem_tf.scores.score import Counts, Score
 from countem_tf.timing import SAMPLE_RATE_HZ
+
+#: By recording: its onsets, or its notes and its score, and then its number of frames.
+_Heard = dict[str, tuple[Onsets, int]]
+_Compared = dict[str, tuple[Notes, Score | Counts, int]]
 
 
 class Measurer:
@@ -61,13 +67,7 @@ class Measurer:
         validation, threshold = state.validation, self._model.onset_threshold
         chooses = settings.own_threshold and iteration > 0
         names = validation.names if validation else choose_stand_ins(self._candidates()) * chooses
-        tracks = [track for track in self._inputs.tracks if track.name in names]
-        heard = {
-            name: (Onsets(*onsets), frames)
-            for name, (onsets, frames) in self._listener.share_out(
-                tracks, self._hear, "validating", keep=True
-            )
-        }
+        heard = self._hear_all(names)
         if chooses:
             pairs = [
                 (onsets, with_ornaments(self._score(name), self._labels(name).notes))
@@ -79,23 +79,15 @@ class Measurer:
         state.thresholds.append(threshold)
         if not validation:
             return
-        hop = self._model.hop_samples
-        found = {
-            name: (onsets.above(threshold), self._score(name), frames)
-            for name, (onsets, frames) in heard.items()
-        }
-        validation.agreements.append(
-            {name: list(measure_agreement(*recording, hop)) for name, recording in found.items()}
-        )
-        recordings, scores = list(found.values()), map(self._score, self._inputs.scores)
-        # Wrong counts can agree well, so they are tested at any agreement.
-        if counts_agree_by_chance(recordings, scores) or (
-            validation.is_in_doubt and agrees_by_chance(recordings, hop)
-        ):
+        found = self._beside_scores(heard, threshold)
+        validation.agreements.append(self._agreements(found))
+        if self._is_chance(found, validation):
             validation.by_chance.append(iteration)
         if validation.best == iteration:
             validation.weights = self._model.get_weights()
         report_validation(self._loop.summaries, validation, self._loop.step)
+        if iteration < settings.em_iterations:
+            validation.end_trial_if_won()
 
     def evaluate(self, iteration: int) -> None:
         """Measures the test sets. They are only reported on."""
@@ -133,12 +125,35 @@ class Measurer:
     def write_metrics(self) -> None:
         write_text(self._metrics_path, json.dumps(self._state.report(), indent=1))
 
+    def _hear_all(self, names: list[str]) -> _Heard:
+        tracks = [track for track in self._inputs.tracks if track.name in names]
+        heard = self._listener.share_out(tracks, self._hear, "validating", keep=True)
+        return {name: (Onsets(*onsets), frames) for name, (onsets, frames) in heard}
+
     def _hear(self, track: Track, activations: Activations) -> tuple[list[np.ndarray], int]:
         labels = self._labels(track.name)
         # As in labelling, the score may have settled the semitone.
         semitones = round(activations.tuning_semitones - labels.tuning_semitones)
         onsets = Onsets.of(self._model, activations.transposed(semitones))
         return list(onsets), len(activations.onset)
+
+    def _beside_scores(self, heard: _Heard, threshold: float) -> _Compared:
+        return {
+            name: (onsets.above(threshold), self._score(name), frames)
+            for name, (onsets, frames) in heard.items()
+        }
+
+    def _agreements(self, found: _Compared) -> dict[str, list[int]]:
+        hop = self._model.hop_samples
+        return {name: list(measure_agreement(*each, hop)) for name, each in found.items()}
+
+    def _is_chance(self, found: _Compared, validation: Validation) -> bool:
+        """`found` is what the latest of `validation`'s agreements was measured on."""
+        recordings, scores = list(found.values()), map(self._score, self._inputs.scores)
+        # Wrong counts can agree well, so they are tested at any agreement.
+        return counts_agree_by_chance(recordings, scores) or (
+            validation.is_in_doubt and agrees_by_chance(recordings, self._model.hop_samples)
+        )
 
     def _score(self, name: str) -> Score | Counts:
         return self._state.tracks[name].score_or(self._inputs.scores[name])
@@ -167,6 +182,14 @@ class Measurer:
         ]
 
     def _hold_out(self) -> Validation:
-        candidates = self._candidates()
-        held = choose_held_out(candidates, self._settings.validation_share, self._settings.seed)
-        return Validation(held or choose_stand_ins(candidates), is_held_out=bool(held))
+        candidates, settings = self._candidates(), self._settings
+        choose = partial(choose_held_out, candidates, settings.validation_share, settings.seed)
+        if held := choose():
+            return Validation(held, is_held_out=True)
+        # A model learns wrong labels by heart, so only a recording that it has not met shows them.
+        stand_ins = choose_stand_ins(candidates)
+        if held := choose(may_be_wrong=True):
+            found = self._beside_scores(self._hear_all(stand_ins), self._model.onset_threshold)
+            if self._is_chance(found, Validation(stand_ins, False, [self._agreements(found)])):
+                return Validation(held, is_held_out=True, is_trial=True)
+        return Validation(stand_ins, is_held_out=False)

@@ -61,7 +61,7 @@ class Listener:
                 self.loop.pause()
 
     def _predict(self, paths: list[Path], keep: bool) -> Generator[Activations, None, None]:
-        if keep:
+        if keep and any(step != self.loop.step for step, _ in self._kept):
             self._kept.clear()
         known = [self._kept.get((self.loop.step, path)) for path in paths]
         new = (self.audio[path] for path, found in zip(paths, known, strict=True) if not found)

@@ -32,6 +32,10 @@ class Validation:
     diverged_at_step: int | None = None
     #: The passes, with 0 for the starting model, whose agreement any other piece might reach.
     by_chance: list[int] = field(default_factory=list)
+    #: Whether recordings that can ill be spared were held out, because the scores looked wrong.
+    is_trial: bool = False
+    #: The pass that showed those scores to be right. The later ones train on every recording.
+    cleared_in: int = 0
 
     @property
     def percents(self) -> list[float]:
@@ -52,7 +56,8 @@ class Validation:
         """The pass whose model is handed back; 0 is the starting model."""
         percents = self.percents
         if not self.is_held_out:
-            return max(i for i, now in enumerate(percents) if now >= percents[0] - _DAMAGE_POINTS)
+            least = percents[self.cleared_in] - _DAMAGE_POINTS
+            return max(i for i, now in enumerate(percents) if now >= least)
         # Agreement with wrong scores can rise too, and by more than its standard error.
         passes = {i: now for i, now in enumerate(self._totals) if i not in self.by_chance or not i}
         # Of passes that tie within chance, the latest has learnt most about what agreement does
@@ -60,8 +65,14 @@ class Validation:
         top = max(passes.values(), key=lambda total: total.percent)
         least = top.percent - top.chance_points
         beyond_chance = percents[0] + self._totals[0].chance_points
-        to_beat = max(percents[0], min(beyond_chance, _TRUSTED_PERCENT))
+        trusted = beyond_chance if self.is_trial else _TRUSTED_PERCENT
+        to_beat = max(percents[0], min(beyond_chance, trusted))
         return max((i for i in passes if percents[i] >= least and percents[i] > to_beat), default=0)
+
+    def end_trial_if_won(self) -> None:
+        """Gives the recordings back to training, once a pass has beaten the start on them."""
+        if self.is_trial and self.is_held_out and (best := self.best):
+            self.is_held_out, self.cleared_in = False, best
 
     def has_stalled(self, iteration: int, patience: int) -> bool:
         """Whether, by this pass, so many in a row have set no new best."""
@@ -77,6 +88,7 @@ class Validation:
             "held_out": self.names if held else [],
             "passes" if held else "training_passes": percents,
             "best_pass": best,
+            "held_out_until_pass": self.cleared_in or None,
             "other_instruments": self.other_instruments,
         }
 
@@ -92,15 +104,19 @@ class Validation:
                 f"Training diverged at step {self.diverged_at_step}, so {kept} is handed back. In "
                 "another --run_dir, give a lower --learning_rate."
             )
-        if self.is_held_out:
+        if self.is_held_out or self.cleared_in:
             measure = f"on {count} held-out recording{'s' * (count > 1)}, agreement with the scores"
-            if best:
+            if judged := self.cleared_in or best:
+                later = f" After pass {judged}, every recording was trained on." * (best > judged)
                 return (
-                    f"Training helped: {measure} rose from {first} to {percents[best]:.1f} %. The "
-                    f"model is that of pass {best} of {len(percents) - 1}."
+                    f"Training helped: {measure} rose from {first} to {percents[judged]:.1f} %."
+                    f"{later} The model is that of pass {best} of {len(percents) - 1}."
                 )
             if np.argmax(percents) in self.by_chance:
-                remedy = f"Even at the highest, {doubt}: check that they are these recordings'."
+                remedy = (
+                    f"Even at the highest, {doubt}: check that they are these recordings'. If they "
+                    "are, give --validation_share=0 in another --run_dir."
+                )
             return (
                 f"Training did not help, so {kept} is handed back: {measure} was "
                 f"{first} before, and at best {max(percents[1:]):.1f} % after. {remedy}"

@@ -18,7 +18,7 @@ from countem_tf.em.threshold import Onsets, choose_threshold, with_ornaments
 from countem_tf.labeling.pair import Pair
 from countem_tf.scores.score import Counts, Score
 
-pytestmark = pytest.mark.usefixtures("no_export")
+pytestmark = pytest.mark.usefixtures("no_export", "no_pictures", "one_other_instrument")
 
 
 @pytest.mark.parametrize(
@@ -101,24 +101,27 @@ def test_a_pair_is_taken_back_a_settled_one_rests_and_the_threshold_is_saved(tmp
 
 
 @pytest.mark.parametrize(
-    ("flag", "agreements", "passes"),
+    ("flag", "agreements", "looks_wrong", "passes"),
     [
-        ("--seed=0", [40, 95, 95, 95], 1),
-        ("--seed=0", [40, 60, 95, 95], 2),
-        ("--seed=0", [40, 50, 60, 70], 3),
-        ("--validation_share=0", [], 3),
-        ("--settle_below=0", [40, 95, 95, 95], 3),
-        ("--convergence=0", [40, 95, 95, 95], 3),
+        ("--seed=0", [40, 95, 95, 95], False, 1),
+        # The piece that was held out on trial is owed a pass.
+        ("--seed=0", [40, 95, 95, 95], True, 2),
+        ("--seed=0", [40, 60, 95, 95], False, 2),
+        ("--seed=0", [40, 50, 60, 70], False, 3),
+        ("--validation_share=0", [], False, 3),
+        ("--settle_below=0", [40, 95, 95, 95], False, 3),
+        ("--convergence=0", [40, 95, 95, 95], False, 3),
     ],
 )
 def test_with_too_little_to_hold_out_settled_labels_are_trained_on_until_they_are_learnt(
-    flag, agreements, passes, tmp_path, monkeypatch
+    flag, agreements, looks_wrong, passes, tmp_path, monkeypatch
 ):
     trained, falling = [], iter(range(99, 0, -1))
     so_far = property(lambda validation: agreements[: len(validation.agreements)])
     monkeypatch.setattr("countem_tf.em.validation.Validation.percents", so_far)
     monkeypatch.setattr(driver, "histogram_distance", lambda _: float(next(falling)))
     monkeypatch.setattr(driver.CountEM, "_train", lambda _, cycle: trained.append(cycle))
+    monkeypatch.setattr(driver.Measurer, "_is_chance", lambda *_: looks_wrong and not trained)
     more = ["--em_iterations=3", "--settle_below=0.02", "--convergence=0.001"]
     data = build_layout("folder", tmp_path / "data")
     flags = tiny_flags(data, tmp_path / "run", *more, "--validation_share=0.15", flag)

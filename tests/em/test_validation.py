@@ -11,7 +11,7 @@ from browser import chromium, opened, until
 from hypothesis import given
 from hypothesis import strategies as st
 from plain_music import BELL, RATE_HZ, compose, play
-from tiny_runs import weights_of
+from tiny_runs import TINY_MODEL, weights_of
 
 import countem_tf
 from countem_tf import Notes
@@ -33,7 +33,7 @@ from countem_tf.scores.counts import format_histogram
 from countem_tf.scores.score import Counts, Score
 from countem_tf.training import loop
 
-pytestmark = pytest.mark.usefixtures("no_export")
+pytestmark = pytest.mark.usefixtures("no_export", "no_pictures", "one_other_instrument")
 
 VOICES = [(52, 64, 0.3), (65, 75, 0.25), (76, 86, 0.2)]
 GRID = 1000, 512
@@ -92,6 +92,13 @@ def test_takes_copies_and_parts_of_one_piece_stay_together():
     assert choose_held_out(same + album[:1], 0.15, 0) == ["track 1"]
     assert choose_held_out(album[:2], 0.15, 0) == []
     assert choose_held_out([candidate(f"{i}", piece(i, 5)) for i in range(9)], 0.15, 0) == []
+
+
+def test_scores_that_may_be_wrong_have_a_piece_held_out_however_short():
+    pieces = [candidate(f"{i}", piece(i, 5)) for i in range(4)]
+    takes = [candidate(f"take {i}", piece(0, 5), "etude") for i in range(2)]
+    for some, held in [(pieces, 2), (pieces[:2], 1), (pieces[:1], 0), (takes, 0)]:
+        assert len(choose_held_out(some, 0.15, 0, may_be_wrong=True)) == held
 
 
 def test_a_piece_with_a_pair_that_may_be_taken_back_is_not_held_out():
@@ -206,6 +213,26 @@ def test_a_pass_that_agrees_by_chance_is_not_the_best(is_held_out, shared, by_ch
     assert ("another piece" in validation.outcome()) == warns
 
 
+@pytest.mark.parametrize(
+    ("shared", "by_chance", "cleared_in", "best", "words"),
+    [
+        ([600, 610, 605], [0], 0, 0, "did not help"),
+        ([300, 600, 700], [0, 1, 2], 0, 0, "--validation_share=0"),
+        ([300, 900, 990], [0], 1, 2, "90.0 %. After pass 1, every recording was trained on."),
+        ([300, 500, 900, 990], [0, 1], 2, 3, "30.0 % to 90.0 %. After pass 2"),
+        ([300, 900, 600], [0], 1, 1, "90.0 %. The model is that of pass 1 of 2"),
+    ],
+)
+def test_a_trial_ends_with_the_first_pass_beyond_chance(shared, by_chance, cleared_in, best, words):
+    validation = Validation(["a"], True, by_chance=by_chance, is_trial=True)
+    for notes in shared:
+        validation.agreements.append({"a": [1000, 1000, notes]})
+        validation.end_trial_if_won()
+    assert (validation.cleared_in, validation.best) == (cleared_in, best)
+    assert validation.is_held_out == (not cleared_in)
+    assert words in validation.outcome()
+
+
 @pytest.fixture(scope="module")
 def flags(tmp_path_factory):
     data = tmp_path_factory.mktemp("bells")
@@ -241,6 +268,8 @@ def helped(flags, tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(driver, "Crops", watched)
+        patch.setattr("countem_tf.em.results.export_model", lambda *_: None)
+        patch.setattr("countem_tf.em.other_instruments._SCENES", ("piano",))
         assert main([*flags, f"--run_dir={run}"]) == 0
     return run, trained_on
 
@@ -288,11 +317,16 @@ def test_a_ruinous_run_stops_and_hands_back_the_start_also_without_a_report(
     assert "not report.html" in printed.err and "report.html" not in printed.out
 
 
-@pytest.mark.parametrize("are_counts", [False, True])
+def copy_of_data(flags, folder, pieces):
+    left_out = shutil.ignore_patterns(*["*three*"] * (3 - pieces))
+    return shutil.copytree(flags[1].removeprefix("--data_dir="), folder, ignore=left_out)
+
+
+@pytest.mark.parametrize(("are_counts", "pieces"), [(False, 3), (True, 3), (True, 2)])
 def test_wrong_scores_hand_back_the_start_though_agreement_with_them_rises(
-    flags, tmp_path, monkeypatch, capsys, are_counts
+    flags, tmp_path, monkeypatch, capsys, are_counts, pieces
 ):
-    data = shutil.copytree(flags[1].removeprefix("--data_dir="), tmp_path / "data")
+    data = copy_of_data(flags, tmp_path / "data", pieces)
     for seed, path in enumerate(sorted(data.glob("*.mid")), 10):
         if are_counts:
             path.with_suffix(".counts.csv").write_text(format_histogram(piece(seed).histogram()))
@@ -300,9 +334,15 @@ def test_wrong_scores_hand_back_the_start_though_agreement_with_them_rises(
         else:
             countem_tf.write_midi(path, piece(seed))
     # On real recordings it drifts up, but only after hundreds of steps.
-    drifting = (Agreement(1000, 1000, n) for n in ([440, 620] if are_counts else [240, 400]))
-    monkeypatch.setattr(measuring, "measure_agreement", lambda *_: next(drifting))
-    run = tmp_path / "run"
+    run, shared = tmp_path / "run", iter([440, 620] if are_counts else [240, 400])
+    validate = measuring.Measurer.validate
+
+    def drifting(self, iteration):
+        found = Agreement(1000, 1000, next(shared, 0))
+        monkeypatch.setattr(measuring, "measure_agreement", lambda *_: found)
+        validate(self, iteration)
+
+    monkeypatch.setattr(measuring.Measurer, "validate", drifting)
     short = [f"--data_dir={data}", f"--run_dir={run}", "--steps=1", "--em_iterations=1"]
     for _ in range(2):  # the second time, from the checkpoint
         assert main([*flags, *short]) == 0
@@ -311,24 +351,56 @@ def test_wrong_scores_hand_back_the_start_though_agreement_with_them_rises(
     np.testing.assert_array_equal(weights_of(run), weights_of(None))
 
 
+@pytest.fixture
+def learning(flags, monkeypatch):
+    """The flags of a tiny model whose agreement is chance's at first, and rises with each step."""
+
+    def agreements(self, found):
+        return {name: [1000, 1000, 300 + 50 * self._loop.step] for name in found}
+
+    monkeypatch.setattr(measuring.Measurer, "_agreements", agreements)
+    monkeypatch.setattr(measuring.Measurer, "_is_chance", lambda self, *_: not self._loop.step)
+    return [*flags, f"--init={TINY_MODEL}", "--checkpoint_seconds=0"]
+
+
+def test_right_scores_on_trial_are_all_trained_on_once_cleared_and_resume_exactly(
+    learning, tmp_path, monkeypatch, capsys
+):
+    data, crops, trained_on = copy_of_data(learning, tmp_path / "data", 2), driver.Crops, []
+    runs = tmp_path / "whole", tmp_path / "resumed"
+
+    def watched(model, recordings, *others):
+        trained_on.append(len(recordings))
+        if len(trained_on) == 2:
+            shutil.copytree(*runs)  # as a crash would leave it
+        return crops(model, recordings, *others)
+
+    monkeypatch.setattr(driver, "Crops", watched)
+    assert [main([*learning, f"--data_dir={data}", f"--run_dir={run}"]) for run in runs] == [0, 0]
+    assert trained_on == [1, 2, 2]
+    np.testing.assert_array_equal(weights_of(runs[0]), weights_of(runs[1]))
+    found = validation_of(runs[0])
+    assert found == validation_of(runs[1])
+    assert (found["held_out_until_pass"], found["best_pass"]) == (1, 2)
+    assert capsys.readouterr().out.count("After pass 1, every recording was trained on") == 2
+
+
 @pytest.mark.parametrize(("step", "kept"), [(2, "the starting model"), (6, "the model of pass 1")])
 def test_a_run_that_diverges_hands_back_the_best_so_far(
-    flags, tmp_path, monkeypatch, capsys, step, kept
+    learning, tmp_path, monkeypatch, capsys, step, kept
 ):
-    # Four steps raise the agreement only a little, and here any rise is to count.
-    monkeypatch.setattr("countem_tf.em.validation._TRUSTED_PERCENT", 0)
     rate = loop.learning_rate
     monkeypatch.setattr(loop, "learning_rate", lambda *at: 1e30 if at[1] == step - 2 else rate(*at))
-    assert main([*flags, f"--run_dir={tmp_path}", "--checkpoint_seconds=0"]) == 0
+    assert main([*learning, f"--run_dir={tmp_path}"]) == 0
     assert f"diverged at step {step}, so {kept} is handed back" in capsys.readouterr().out
     assert "diverged" in (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert np.abs(weights_of(tmp_path) - weights_of(None)).max() < 0.1
-    assert np.array_equal(weights_of(tmp_path), weights_of(None)) == (step == 2)
+    assert np.abs(weights_of(tmp_path) - weights_of(TINY_MODEL)).max() < 0.1
+    assert np.array_equal(weights_of(tmp_path), weights_of(TINY_MODEL)) == (step == 2)
     assert len(validation_of(tmp_path)["passes"]) == 1 + step // 4
 
     # The same command again takes no step, and says the same.
     monkeypatch.setattr(loop, "learning_rate", lambda *_: 1 / 0)
-    assert main([*flags, f"--run_dir={tmp_path}"]) == 0
+    assert main([*learning, f"--run_dir={tmp_path}"]) == 0
     assert f"diverged at step {step}, so {kept} is handed back" in capsys.readouterr().out
 
 
