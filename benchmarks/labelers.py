@@ -1,11 +1,14 @@
 """Compares the labelers against true notes, and tries the score check on right and wrong pairs.
 
-Each set is a folder with `train/` (recordings and scores) and `train_reference/` (NAME.tsv).
+Each set is a folder with `train/` (recordings and scores) and `train_reference/` (NAME.tsv). A
+generated carillon, whose partials the bundled model takes for notes, is measured beside them.
 """
 
 # ruff: noqa: E402 (TensorFlow is started quietly before anything imports it)
 import argparse
+import shutil
 import sys
+import tempfile
 from collections import Counter, defaultdict
 from pathlib import Path
 
@@ -27,6 +30,7 @@ from countem_tf.labeling.settings import LabelSettings
 from countem_tf.models.storage import load_model
 from countem_tf.scores.read import read_notes
 from countem_tf.scores.score import Score
+from countem_tf.synthesis.carillon import write_carillon_set
 
 LABELERS = {
     "top-K, whole track": LabelSettings(labeler="top_k", window_seconds=0),
@@ -91,8 +95,13 @@ def main():
     arguments = parser.parse_args()
     model = load_model(arguments.model)
     predictor = Predictor(model)
-    results = [measure(model, predictor, folder) for folder in arguments.sets]
-    names = [folder.name for folder in arguments.sets]
+    with tempfile.TemporaryDirectory() as generated:
+        bells = Path(generated) / "carillon"
+        write_carillon_set(bells / "train", pieces=40, seconds=30, seed=11, counts_only=False)
+        shutil.copytree(bells / "train", bells / "train_reference")
+        folders = [*arguments.sets, bells]
+        results = [measure(model, predictor, folder) for folder in folders]
+    names = [folder.name for folder in folders]
     print_table("F (with offsets)", names, [labelers for labelers, _ in results])
     print_table("verdicts", names, [verdicts for _, verdicts in results])
 

@@ -22,8 +22,6 @@ _SHIFTS_TRIED = 4
 # A transposition must fit well, and this many times better than the written pitch.
 _SHIFT_FITS = 0.25
 _SHIFT_FIT_RATIO = 2.0
-# With this many clear peaks for each written note, the model may be taking partials for notes.
-_OVERTONES_RATIO = 2.0
 # Another way through the repeats must fit this many times better than the written one.
 _UNFOLDING_MARGIN = 1.02
 # An aligned score is right if this share of the clear peaks lie this near a note of their pitch.
@@ -132,7 +130,7 @@ def _best_shift(peaks: Peaks, notes: Notes) -> tuple[int, Fit, bool]:
     if not best.is_believed or best.confidence < _SHIFT_FITS:
         return 0, written, written.is_believed
     # A weak listener hears a bell's hum, or a flat singer's lower key, more clearly than the note.
-    hears_overtones = peaks.num_clear > _OVERTONES_RATIO * len(notes)
+    hears_overtones = peaks.may_hold_overtones(len(notes))
     least = SURE_CONFIDENCE if written.is_believed or hears_overtones else _SHIFT_FITS
     is_moved = best.confidence >= max(least, _SHIFT_FIT_RATIO * written.confidence)
     return (semitones, best, True) if is_moved else (0, written, True)

@@ -17,6 +17,7 @@ _LOWEST_SCALE = 0.1
 # Below this `sure_share`, the model is taken not to know the timbre.
 _SURE_SHARE = 0.25
 _FEWEST_NOTES = 25
+_OVERTONES_RATIO = 2.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,10 @@ class Peaks:
     def histogram(self) -> np.ndarray:
         """`[88]`: the clear peaks of each key."""
         return np.bincount(self.key[self.is_clear], minlength=NUM_KEYS)
+
+    def may_hold_overtones(self, score_notes: int) -> bool:
+        """Whether so many are clear that the model may be taking partials for notes."""
+        return self.num_clear > _OVERTONES_RATIO * score_notes
 
     def why_unreliable(self, score_notes: int) -> str:
         """Why a poor fit to a score of this size would prove nothing; empty if it would."""

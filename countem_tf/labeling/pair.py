@@ -10,6 +10,7 @@ from countem_tf.alignment.peaks import Peaks, find_peaks
 from countem_tf.alignment.transposition import check_counts, semitone_to_score
 from countem_tf.alignment.verdicts import Verdict
 from countem_tf.datasets.track import Track
+from countem_tf.labeling.fundamentals import without_partials
 from countem_tf.labeling.histograms import Histograms, counts_to_histograms, notes_to_histograms
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.models.contract import Transcriber
@@ -60,7 +61,8 @@ class Pair:
         if isinstance(self.score, Counts):
             found = check_counts(self.peaks, self.score)
         else:
-            found = check_score(self.peaks, self.score, aligned=self.aligned)
+            found = check_score(self._note_peaks, self.score, aligned=self.aligned)
+            found = replace(found, heard_notes=self.peaks.num_clear)
         if not self.drift_semitones or found.score is None:
             return found
         side = "flat" if self.drift_semitones > 0 else "sharp"
@@ -78,13 +80,18 @@ class Pair:
             return Alignment.as_written(notes)
         if settings.check_scores:
             return self.free_alignment
-        return align(self.peaks, notes, aligned=self.aligned, whole=True)
+        return align(self._note_peaks, notes, aligned=self.aligned, whole=True)
 
     @cached_property
     def free_alignment(self) -> Alignment:
         """One that may leave out passages of either side, whatever the settings."""
         assert isinstance(self.score, Score)
-        return align(self.peaks, self.score.notes, aligned=self.aligned)
+        return align(self._note_peaks, self.score.notes, aligned=self.aligned)
+
+    @cached_property
+    def _note_peaks(self) -> Peaks:
+        assert isinstance(self.score, Score)
+        return without_partials(self.peaks, self.score.notes, self.model.positive_weight)
 
     @cached_property
     def histograms(self) -> Histograms:

@@ -17,11 +17,17 @@ _WEIGHT_SPREAD = 2.0
 
 def company_of(peaks: Peaks, frame: np.ndarray, key: np.ndarray) -> np.ndarray:
     """x, as `[n, 7]`: a constant, and the strength of an onset at each interval from the attack."""
-    onset, keys = peaks.activations.onset, key[:, None] + _INTERVALS
+    return np.column_stack([np.ones(len(key)), strengths_at(peaks, frame, key, _INTERVALS)])
+
+
+def strengths_at(
+    peaks: Peaks, frame: np.ndarray, key: np.ndarray, intervals: np.ndarray
+) -> np.ndarray:
+    """`[n, intervals]`, 0 to 1: what begins with each attack, so many semitones from it."""
+    onset, keys = peaks.activations.onset, key[:, None] + intervals
     frames = np.clip(frame[:, None, None] + np.arange(-2, 3), 0, len(onset) - 1)
     heights = onset[frames, np.clip(keys, 0, NUM_KEYS - 1)[:, :, None]].max(axis=2)
-    strengths = np.minimum(heights / peaks.scale, 1) * ((keys >= 0) & (keys < NUM_KEYS))
-    return np.column_stack([np.ones(len(key)), strengths])
+    return np.minimum(heights / peaks.scale, 1) * ((keys >= 0) & (keys < NUM_KEYS))
 
 
 def weight_step(

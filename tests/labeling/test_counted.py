@@ -7,7 +7,7 @@ from countem_tf.activations import Activations
 from countem_tf.alignment.transposition import transposed
 from countem_tf.datasets.track import Track
 from countem_tf.evaluation.metrics import compare_notes
-from countem_tf.labeling import counted
+from countem_tf.labeling.attacks import _COUNT_ERROR_NOTES, _COUNT_ERROR_SHARE, Attacks, share_out
 from countem_tf.labeling.histograms import Histograms
 from countem_tf.labeling.labelers import label_pair
 from countem_tf.labeling.pair import Pair
@@ -29,13 +29,13 @@ def label(activations, histogram, labeler="matched"):
 
 def test_the_chances_are_those_of_a_general_solver():
     own = np.array([3.0, 1, 0.5, -1, -2, -4])
-    attacks = counted.Attacks(np.arange(6), np.full(6, 10), own, np.tile([0, 1, 0], (6, 1)))
-    variance = counted._COUNT_ERROR_NOTES**2 + (4 * counted._COUNT_ERROR_SHARE) ** 2
+    attacks = Attacks(np.arange(6), np.full(6, 10), own, np.tile([0, 1, 0], (6, 1)))
+    variance = _COUNT_ERROR_NOTES**2 + (4 * _COUNT_ERROR_SHARE) ** 2
     target = Histograms(np.array([0]), np.array([9]), 4 * np.eye(88, dtype=int)[10:11])
     bonus = scipy.optimize.minimize_scalar(
         lambda b: np.logaddexp(0, own + b).sum() - 4 * b + variance * b**2 / 2
     ).x
-    found = counted.share_out(attacks, target)[:, 1]
+    found = share_out(attacks, target)[:, 1]
     np.testing.assert_allclose(found, 1 / (1 + np.exp(-own - bonus)), atol=1e-4)
 
 
@@ -105,8 +105,8 @@ def test_attacks_outside_the_counted_windows_teach_nothing_about_partials():
     company = np.column_stack([np.ones(40), frame % 2])
     target = Histograms(np.array([0]), np.array([10]), 7 * np.eye(88, dtype=int)[10:11])
     inside, everything = (
-        counted.share_out(
-            counted.Attacks(frame[:n], np.full(n, 10), np.full(n, 0.5), affinity[:n]),
+        share_out(
+            Attacks(frame[:n], np.full(n, 10), np.full(n, 0.5), affinity[:n]),
             target,
             company[:n],
         )
