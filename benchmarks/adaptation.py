@@ -3,7 +3,9 @@
 
 Counts are those of the scores. A finished run in --work_dir is not made again, so the table can be
 filled in parts. The rows `ruinous`, `shuffled` and `shuffled_counts` must hand back the starting
-model, and are run only when named. Flags that this script does not know are passed on to `train`.
+model. In `repeated` and `repeated_counts` each recording's first half is played twice, and
+`skipped_counts` counts it twice. Those six are run only when named. Flags that this script does not
+know are passed on to `train`.
 """
 
 import argparse
@@ -14,6 +16,9 @@ import sys
 import time
 from pathlib import Path
 from statistics import mean
+
+import numpy as np
+import soundfile
 
 ROOT = Path(__file__).resolve().parents[1]
 sys.path.insert(0, str(ROOT))
@@ -29,6 +34,9 @@ HARMFUL_ROWS = {
     "ruinous": ["--learning_rate=0.1"],
     "shuffled": ["--nocheck_scores"],
     "shuffled_counts": ["--nocheck_scores"],
+    "repeated": [],
+    "repeated_counts": [],
+    "skipped_counts": [],
 }
 
 
@@ -40,12 +48,19 @@ def lay_out(source: Path, row: str, folder: Path) -> Path:
         folder.mkdir(parents=True)
         tracks = load_tracks("folder", source / "train", "all")
         for number, track in enumerate(tracks):
-            (folder / track.audio_path.name).symlink_to(track.audio_path.resolve())
+            if row.startswith("repeated"):
+                audio, rate_hz = soundfile.read(track.audio_path, dtype="float32")
+                audio = np.concatenate([audio[: len(audio) // 2], audio]).clip(-1, 1)
+                soundfile.write(folder / f"{track.name}.flac", audio, rate_hz)
+            else:
+                (folder / track.audio_path.name).symlink_to(track.audio_path.resolve())
             given = tracks[number - len(tracks) // 2] if row.startswith("shuffled") else track
             if row.endswith("counts"):
-                counts = format_histogram(given.read_score().histogram())
+                notes = given.read_score().notes
+                again = (np.arange(len(notes)) < len(notes) // 2) & (row == "skipped_counts")
+                counts = format_histogram(notes.histogram() + notes.select(again).histogram())
                 (folder / f"{track.name}.counts.csv").write_text(counts)
-            elif row == "shuffled":
+            elif row != "true":
                 other = given.score_path
                 (folder / f"{track.name}{other.suffix}").symlink_to(other.resolve())
             else:

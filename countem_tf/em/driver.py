@@ -163,7 +163,7 @@ class CountEM:
         if best and not self._is_in_doubt(track):
             return best, pair_with(best.score_or(written), track, self._settings.labels)
         pair = pair_with(written, track, self._settings.labels)
-        verdict = pair.check()
+        verdict = pair.check(is_first=not best)
         if not best or verdict.overturns(best.verdict):
             report_verdict(track.name, verdict, is_first=iteration == 1)
             best = TrackState(verdict)

@@ -22,7 +22,7 @@ _STAND_IN_S = 120.0
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A recording with its corrected score, or its written one if the check left it out."""
+    """A recording with its counts as given, or its score as corrected unless it was left out."""
 
     track: Track
     verdict: Verdict

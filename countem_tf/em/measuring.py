@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 
 from countem_tf.activations import Activations
+from countem_tf.alignment.align import align
+from countem_tf.alignment.peaks import find_peaks
 from countem_tf.atomic import write_text
 from countem_tf.datasets.track import Track
 from countem_tf.em.holdout import Candidate, choose_held_out, choose_stand_ins
@@ -134,7 +136,13 @@ class Measurer:
         labels = self._labels(track.name)
         # As in labelling, the score may have settled the semitone.
         semitones = round(activations.tuning_semitones - labels.tuning_semitones)
-        onsets = Onsets.of(self._model, activations.transposed(semitones))
+        activations = activations.transposed(semitones)
+        onsets, score = Onsets.of(self._model, activations), self._score(track.name)
+        # A passage that the score lacks would count against every note that is heard in it.
+        if "partial_score" in self._state.tracks[track.name].verdict.verdict:
+            assert isinstance(score, Score)
+            peaks = find_peaks(activations, self._settings.labels.peak_radius_frames)
+            onsets = onsets.outside(align(peaks, score.notes).gaps_s)
         return list(onsets), len(activations.onset)
 
     def _beside_scores(self, heard: _Heard, threshold: float) -> _Compared:
@@ -171,15 +179,14 @@ class Measurer:
         self._loop.summaries.scalars("other_instruments", found, self._loop.step)
 
     def _candidates(self) -> list[Candidate]:
-        return [
-            Candidate(
-                track,
-                self._state.tracks[track.name].verdict,
-                self._score(track.name),
-                self._listener.audio[track.audio_path].num_samples / SAMPLE_RATE_HZ,
-            )
-            for track in self._inputs.tracks
-        ]
+        def candidate(track: Track) -> Candidate:
+            given, audio = self._inputs.scores[track.name], self._listener.audio[track.audio_path]
+            # Two takes' counts may have been scaled to different repeats.
+            score = given if isinstance(given, Counts) else self._score(track.name)
+            verdict = self._state.tracks[track.name].verdict
+            return Candidate(track, verdict, score, audio.num_samples / SAMPLE_RATE_HZ)
+
+        return list(map(candidate, self._inputs.tracks))
 
     def _hold_out(self) -> Validation:
         candidates, settings = self._candidates(), self._settings

@@ -34,6 +34,11 @@ class Onsets(NamedTuple):
         time_s = frames_to_seconds(frame, activations.hop_samples)
         return cls(time_s, key + LOWEST_PITCH, onset[frame, key])
 
+    def outside(self, spans_s: np.ndarray) -> "Onsets":
+        """Without those in any of `[n, 2]` rising starts and ends."""
+        kept = np.searchsorted(spans_s.ravel(), self.time_s) % 2 == 0
+        return Onsets(*(column[kept] for column in self))
+
     def above(self, threshold: float) -> Notes:
         """As notes of no length."""
         kept = self.probability > threshold

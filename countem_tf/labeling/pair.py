@@ -12,6 +12,7 @@ from countem_tf.alignment.verdicts import Verdict
 from countem_tf.datasets.track import Track
 from countem_tf.labeling.fundamentals import without_partials
 from countem_tf.labeling.histograms import Histograms, counts_to_histograms, notes_to_histograms
+from countem_tf.labeling.repeats import with_repeats_as_played
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.models.contract import Transcriber
 from countem_tf.scores.score import Counts, Score
@@ -54,12 +55,17 @@ class Pair:
     def with_score(self, score: Score | Counts) -> "Pair":
         return replace(self, score=score)
 
-    def check(self) -> Verdict:
-        """Whether the score belongs to the recording, with the score corrected where it can be."""
+    def check(self, *, is_first: bool = True) -> Verdict:
+        """Whether the score belongs to the recording, with the score corrected where it can be.
+
+        Only the first check scales counts: later, the model may be halfway to learning them.
+        """
         if not _checks(self.settings):
             return Verdict(self.score, "unchecked", "", int(self.score.histogram().sum()))
         if isinstance(self.score, Counts):
             found = check_counts(self.peaks, self.score)
+            if is_first:
+                found = with_repeats_as_played(found, self.peaks, self.model.positive_weight)
         else:
             found = check_score(self._note_peaks, self.score, aligned=self.aligned)
             found = replace(found, heard_notes=self.peaks.num_clear)

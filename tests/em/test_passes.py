@@ -76,7 +76,8 @@ def test_a_pair_is_taken_back_a_settled_one_rests_and_the_threshold_is_saved(tmp
         driver.label_pair,
     )
 
-    def check(pair):
+    def check(pair, is_first):
+        assert is_first == (pair.name == "second" or len(checks["first"]) == 2)
         word = checks[pair.name].pop(0)
         return Verdict(None if word == "mismatch" else pair.score, word, "")
 
