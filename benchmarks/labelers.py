@@ -10,7 +10,10 @@ import shutil
 import sys
 import tempfile
 from collections import Counter, defaultdict
+from dataclasses import replace
 from pathlib import Path
+
+import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
@@ -28,9 +31,11 @@ from countem_tf.labeling.labelers import label_pair
 from countem_tf.labeling.pair import Pair
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.models.storage import load_model
+from countem_tf.notes import Notes
 from countem_tf.scores.read import read_notes
-from countem_tf.scores.score import Score
+from countem_tf.scores.score import Counts, Score
 from countem_tf.synthesis.carillon import write_carillon_set
+from countem_tf.timing import frames_to_seconds
 
 LABELERS = {
     "top-K, whole track": LabelSettings(labeler="top_k", window_seconds=0),
@@ -40,11 +45,38 @@ LABELERS = {
 }
 
 
+def miscounted(activations, written, reference):
+    """By row name: what is heard, its `[88]` counts and its true notes."""
+    half, counts = len(activations.onset) // 2, written.histogram()
+    half_s = frames_to_seconds(half, activations.hop_samples)
+    heads = {name: getattr(activations, name) for name in ("onset", "sustain", "velocity")}
+    longer = {name: np.concatenate([x[:half], x]) for name, x in heads.items() if x is not None}
+    again = Notes.from_rows(reference.rows() + np.array([half_s, half_s, 0, 0]))
+    played = Notes.merged([reference.select(reference.onset_s < half_s), again])
+    extra = written.select(np.arange(len(written)) < len(written) // 2).histogram()
+    return {
+        "the score's counts": (activations, counts, reference),
+        "first half played twice": (replace(activations, **longer), counts, played),
+        "first half counted twice": (activations, counts + extra, reference),
+    }
+
+
+def scaling(model, track, activations, histogram, reference):
+    """Whether the check scales the counts, and the labels' F without and with the check."""
+    counts = Counts(np.zeros(1), np.full(1, np.inf), histogram[None])
+    pair = Pair.of(model, activations, counts, track, LabelSettings())
+    found = pair.check()
+    pairs = pair, pair.with_score(found.score or counts)
+    return "repeats" in found.verdict, *(
+        compare_notes(reference, label_pair(each).notes).f for each in pairs
+    )
+
+
 def measure(model, predictor, folder):
     """One set's column of each table: the cells by row name."""
     tracks = load_tracks("folder", folder / "train", "all")
     scores = [track.read_score() for track in tracks]
-    metrics, outcomes = defaultdict(list), defaultdict(Counter)
+    metrics, scaled, outcomes = defaultdict(list), defaultdict(list), defaultdict(Counter)
     predictions = predict_all_files(predictor, [track.audio_path for track in tracks])
     for index, (track, score, activations) in enumerate(
         zip(tracks, scores, predictions, strict=True)
@@ -71,6 +103,8 @@ def measure(model, predictor, folder):
         for name, settings in LABELERS.items():
             labels = label_pair(Pair.of(model, activations, found.score or score, track, settings))
             metrics[name].append(compare_notes(reference, labels.notes))
+        for name, case in miscounted(activations, (found.score or score).notes, reference).items():
+            scaled[name].append(scaling(model, track, *case))
 
     means = {name: mean_metrics(rows) for name, rows in metrics.items()}
     return (
@@ -78,6 +112,10 @@ def measure(model, predictor, folder):
         {
             name: ", ".join(f"{count} {outcome}" for outcome, count in counts.most_common())
             for name, counts in outcomes.items()
+        },
+        {
+            name: "{:.0%}: {:.1f} to {:.1f}".format(*np.mean(rows, axis=0))
+            for name, rows in scaled.items()
         },
     )
 
@@ -102,8 +140,9 @@ def main():
         folders = [*arguments.sets, bells]
         results = [measure(model, predictor, folder) for folder in folders]
     names = [folder.name for folder in folders]
-    print_table("F (with offsets)", names, [labelers for labelers, _ in results])
-    print_table("verdicts", names, [verdicts for _, verdicts in results])
+    corners = "F (with offsets)", "verdicts", "scaled: F without and with the check"
+    for corner, columns in zip(corners, zip(*results, strict=True), strict=True):
+        print_table(corner, names, columns)
 
 
 if __name__ == "__main__":

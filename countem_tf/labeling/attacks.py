@@ -33,7 +33,7 @@ _SLIP_SHARE, _SLIP_PRIOR_NOTES = 0.05, 3.0
 # A pitch that leans a quarter of the way to the next key makes that key e times as likely.
 _LEAN_LOG_ODDS = 4.0
 _LEAN_S, _LEAN_LEAST_S, _LEAN_SUSTAIN = 0.4, 0.1, 0.3
-# How far a count may be off: some notes, and a share of it, as when a repeat is skipped.
+# How far a count may be off: some notes, and a share of it, as when a few bars are left out.
 _COUNT_ERROR_NOTES, _COUNT_ERROR_SHARE = 0.25, 0.04
 _ROUNDS = 50
 # The bonuses settle for this long before and after the partials are learnt.
