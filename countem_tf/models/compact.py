@@ -15,8 +15,9 @@ import tensorflow as tf
 
 from countem_tf.models import harmonics
 from countem_tf.models.contract import NOTE_HEADS, Transcriber, is_for_a_gpu
+from countem_tf.models.paired import Frames, PairedBlock
 from countem_tf.models.portable import portable_spectra
-from countem_tf.models.taps import Taps, padded_taps, paired_taps, plain_taps
+from countem_tf.models.taps import padded_taps, plain_taps
 from countem_tf.notes import NUM_KEYS
 from countem_tf.ops import ops_for
 from countem_tf.timing import samples_to_num_frames
@@ -33,7 +34,7 @@ _ALL_KEYS = slice(0, NUM_KEYS)
 
 #: Spectra, each block's past input, and whether the audio ends here, to outputs and new pasts.
 _Step = Callable[[tf.Tensor, list[tf.Tensor], Any], tuple[tf.Tensor, list[tf.Tensor]]]
-_Mix = Callable[[tf.Tensor, tf.Tensor, tf.Tensor], tf.Tensor]
+_Mix = Callable[[tf.Tensor, tf.Tensor], tf.Tensor]
 
 
 @keras.saving.register_keras_serializable(package="countem_tf")
@@ -100,7 +101,8 @@ class CompactTranscriber(Transcriber):
         hidden = self.stem.prepare(keys)(tf.pad(features, [[0, 0], [0, padding], [0, 0]]))
         for block in self.blocks:
             shift = block.dilation_frames * batch * num_keys
-            hidden = block.prepare(num_keys, padded_taps)(hidden, hidden, shift)
+            taps, bias, mix = block.prepare(num_keys)
+            hidden = mix(padded_taps(taps, bias)(hidden, shift), hidden)
         # On a CPU a slice's gradient is slow, and a split's is not.
         outputs = tf.split(self._read_out(hidden, batch, num_keys), tf.stack([frames, padding]))[0]
         return _to_heads(outputs, names)
@@ -123,9 +125,11 @@ class CompactTranscriber(Transcriber):
         tile_frames = tf.where(is_small, _SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES)
         # The last tile takes in a short remainder.
         num_tiles = tf.maximum((frames + tile_frames // 2) // tile_frames, 1)
-        # Half precision has no digits to spare for Winograd's differences.
-        apply_taps = paired_taps if self.compute_dtype == "float32" else plain_taps
-        step, pasts = self._network(tf.shape(audio)[0], apply_taps)
+        # Half precision has no digits to spare for Winograd's differences, and their many small ops
+        # do not pay in a lean graph, which is not optimised.
+        is_paired = self.compute_dtype == "float32" and not lean
+        network = self._paired_network if is_paired else self._network
+        step, pasts = network(audio.shape[0])
 
         def run(tile: tf.Tensor, pasts: list[tf.Tensor], done: tf.TensorArray) -> tuple[Any, ...]:
             start, is_last = tile * tile_frames, tf.equal(tile + 1, num_tiles)
@@ -144,7 +148,7 @@ class CompactTranscriber(Transcriber):
                 pasts,
                 tf.TensorArray(tf.float32, num_tiles, infer_shape=False, element_shape=shape),
             ),
-            (tf.TensorShape([]), [tf.TensorShape([None, self.channels])] * len(pasts), None),
+            (tf.TensorShape([]), [tf.TensorShape([None, *p.shape[1:]]) for p in pasts], None),
             parallel_iterations=1,
         )
         return _to_heads(done.concat()[:frames], names)
@@ -178,9 +182,7 @@ class CompactTranscriber(Transcriber):
         features = portable_spectra(audio, self.hop_samples, tuning_semitones)
         return _to_heads(step(features, zeros, True)[0], NOTE_HEADS)
 
-    def _network(
-        self, batch: tf.Tensor | int, apply_taps: Taps = plain_taps
-    ) -> tuple[_Step, list[tf.Tensor]]:
+    def _network(self, batch: int) -> tuple[_Step, list[tf.Tensor]]:
         """A step from `[batch, frames, spectra]` to `[frames, batch, keys, heads]`, and pasts.
 
         Outputs lag inputs by the sum of the dilations, until the last step gives the rest.
@@ -188,19 +190,41 @@ class CompactTranscriber(Transcriber):
         if not self.built:
             self.build()
         stem = self.stem.prepare(_ALL_KEYS)
-        mixers = [block.prepare(NUM_KEYS, apply_taps) for block in self.blocks]
+        prepared = (block.prepare(NUM_KEYS) for block in self.blocks)
+        blocks = [(plain_taps(taps, bias), mix) for taps, bias, mix in prepared]
         shifts = [block.dilation_frames * batch * NUM_KEYS for block in self.blocks]
         zeros = [tf.zeros([shift, self.channels], self.compute_dtype) for shift in shifts]
 
         def step(spectra: tf.Tensor, pasts: list[tf.Tensor], is_last: Any) -> tuple[Any, Any]:
             hidden, kept = stem(spectra), []
-            for mix, shift, past, zero in zip(mixers, shifts, pasts, zeros, strict=True):
+            for (convolve, mix), shift, past, zero in zip(
+                blocks, shifts, pasts, zeros, strict=True
+            ):
                 rows = tf.concat([past, hidden, zero[: shift * tf.cast(is_last, tf.int32)]], 0)
                 kept.append(rows[-2 * shift :])
-                hidden = mix(rows, rows[shift:-shift], shift)
+                hidden = mix(convolve(rows, shift), rows[shift:-shift])
             return self._read_out(hidden, batch, NUM_KEYS), kept
 
         return step, zeros
+
+    def _paired_network(self, batch: int) -> tuple[_Step, list[tf.Tensor]]:
+        """As `_network`, with fewer matrix products."""
+        if not self.built:
+            self.build()
+        stem = self.stem.prepare(_ALL_KEYS)
+        blocks = [
+            PairedBlock(*block.prepare(NUM_KEYS), block.dilation_frames, batch * NUM_KEYS)
+            for block in self.blocks
+        ]
+
+        def step(spectra: tf.Tensor, pasts: list[tf.Tensor], is_last: Any) -> tuple[Any, Any]:
+            hidden, kept = Frames.of(stem(spectra), tf.shape(spectra)[1]), []
+            for block, past in zip(blocks, pasts, strict=True):
+                hidden, next_past = block(hidden, past, is_last)
+                kept.append(next_past)
+            return hidden.in_order(lambda rows: self._read_out(rows, batch, NUM_KEYS)), kept
+
+        return step, [block.silence for block in blocks]
 
     def _read_out(self, hidden: tf.Tensor, batch: Any, num_keys: Any) -> tf.Tensor:
         """Rows to float32 `[frames, batch, keys, heads]`."""
@@ -287,26 +311,25 @@ class Block(keras.layers.Layer):
         self.from_groups = self.add_weight(shape=(groups, channels), initializer=small())
         self.own_key = self.add_weight(shape=(channels, channels), initializer=small())
 
-    def prepare(self, num_keys: Any, apply_taps: Taps) -> _Mix:
-        """The layer as a function of the rows that the taps read, the present ones and `shift`."""
+    def prepare(self, num_keys: Any) -> tuple[tf.Tensor, tf.Tensor, _Mix]:
+        """The taps, their bias, and the rest: a function of their output and the present rows."""
         channels, groups = self.to_groups.shape
         over_time, bias, to_groups, intervals, from_groups, own_key = (
             tf.cast(weight, self.compute_dtype) for weight in self.weights
         )
-        convolve = apply_taps(tf.reshape(over_time, [3, channels, channels]), bias)
         keys = np.arange(num_keys) if isinstance(num_keys, int) else tf.range(num_keys)
         by_interval = tf.gather(tf.transpose(intervals), keys[:, None] - keys + NUM_KEYS - 1)
         by_interval = tf.transpose(by_interval, [2, 0, 1])
 
-        def mix(rows: tf.Tensor, now: tf.Tensor, shift: tf.Tensor) -> tf.Tensor:
-            timed = tf.nn.relu(convolve(rows, shift))
+        def mix(convolved: tf.Tensor, now: tf.Tensor) -> tf.Tensor:
+            timed = tf.nn.relu(convolved)
             grouped = tf.reshape(tf.transpose(timed @ to_groups), [groups, -1, num_keys])
             related = tf.transpose(tf.reshape(grouped @ by_interval, [groups, -1]))
             # TensorFlow begins a sum of three terms with the first that it may overwrite, which can
             # depend on the threads' timing. The result is the same if nothing else reads two.
             return tf.nn.relu(tf.add_n([timed @ own_key, related @ from_groups, now]))
 
-        return mix
+        return tf.reshape(over_time, [3, channels, channels]), bias, mix
 
 
 def _to_heads(outputs: tf.Tensor, names: tuple[str, ...]) -> dict[str, tf.Tensor]:

@@ -153,11 +153,12 @@ def test_tiles_equal_the_whole(num_frames, lean):
         np.testing.assert_allclose(tiled[name], whole, atol=1e-4)
 
 
-def test_tiles_may_be_shorter_than_what_a_deep_model_hears_ahead():
-    model = CompactTranscriber(channels=4, blocks=18)
-    audio = np.random.default_rng(2).normal(0, 0.1, (2, 130 * 512)).astype(np.float32)
+@pytest.mark.parametrize(("num_frames", "lean"), [(130, True), (250, False)])
+def test_tiles_may_be_shorter_than_what_a_deep_model_hears_ahead(num_frames, lean):
+    model = CompactTranscriber(channels=4, blocks=20)
+    audio = np.random.default_rng(2).normal(0, 0.1, (2, num_frames * 512)).astype(np.float32)
     whole = model.heads(model.features(audio), ("onset",))["onset"]
-    tiled = model.chunk_heads(tf.constant(audio), tf.constant(0.0), ("onset",), lean=True)["onset"]
+    tiled = model.chunk_heads(tf.constant(audio), tf.constant(0.0), ("onset",), lean=lean)["onset"]
     np.testing.assert_allclose(tiled, whole, rtol=1e-4, atol=1e-4)
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
-from countem_tf.models.taps import padded_taps, paired_taps, plain_taps
+from countem_tf.models.taps import padded_taps, plain_taps
 
 
 def operands(num_rows):
@@ -24,7 +24,7 @@ def apply(form, taps, bias, rows, shift):
 
 @pytest.mark.parametrize("shift", [1, 3])
 @pytest.mark.parametrize("steps", [1, 2, 3, 4, 7, 10])
-@pytest.mark.parametrize("form", [plain_taps, paired_taps, padded_taps])
+@pytest.mark.parametrize("form", [plain_taps, padded_taps])
 def test_each_form_equals_the_three_products(form, steps, shift):
     taps, bias, rows = operands(steps * shift)
     found = apply(form, *map(tf.constant, (taps, bias, rows)), shift)
