@@ -15,7 +15,6 @@ import tensorflow as tf
 
 from countem_tf.models import harmonics
 from countem_tf.models.contract import NOTE_HEADS, Transcriber, is_for_a_gpu
-from countem_tf.models.paired import Frames, PairedBlock
 from countem_tf.models.portable import portable_spectra
 from countem_tf.models.taps import padded_taps, plain_taps
 from countem_tf.notes import NUM_KEYS
@@ -102,7 +101,7 @@ class CompactTranscriber(Transcriber):
         for block in self.blocks:
             shift = block.dilation_frames * batch * num_keys
             taps, bias, mix = block.prepare(num_keys)
-            hidden = mix(padded_taps(taps, bias)(hidden, shift), hidden)
+            hidden = mix(padded_taps(taps, bias, hidden, shift), hidden)
         # On a CPU a slice's gradient is slow, and a split's is not.
         outputs = tf.split(self._read_out(hidden, batch, num_keys), tf.stack([frames, padding]))[0]
         return _to_heads(outputs, names)
@@ -125,11 +124,7 @@ class CompactTranscriber(Transcriber):
         tile_frames = tf.where(is_small, _SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES)
         # The last tile takes in a short remainder.
         num_tiles = tf.maximum((frames + tile_frames // 2) // tile_frames, 1)
-        # Half precision has no digits to spare for Winograd's differences, and their many small ops
-        # do not pay in a lean graph, which is not optimised.
-        is_paired = self.compute_dtype == "float32" and not lean
-        network = self._paired_network if is_paired else self._network
-        step, pasts = network(audio.shape[0])
+        step, pasts = self._network(audio.shape[0])
 
         def run(tile: tf.Tensor, pasts: list[tf.Tensor], done: tf.TensorArray) -> tuple[Any, ...]:
             start, is_last = tile * tile_frames, tf.equal(tile + 1, num_tiles)
@@ -190,41 +185,21 @@ class CompactTranscriber(Transcriber):
         if not self.built:
             self.build()
         stem = self.stem.prepare(_ALL_KEYS)
-        prepared = (block.prepare(NUM_KEYS) for block in self.blocks)
-        blocks = [(plain_taps(taps, bias), mix) for taps, bias, mix in prepared]
+        blocks = [block.prepare(NUM_KEYS) for block in self.blocks]
         shifts = [block.dilation_frames * batch * NUM_KEYS for block in self.blocks]
         zeros = [tf.zeros([shift, self.channels], self.compute_dtype) for shift in shifts]
 
         def step(spectra: tf.Tensor, pasts: list[tf.Tensor], is_last: Any) -> tuple[Any, Any]:
             hidden, kept = stem(spectra), []
-            for (convolve, mix), shift, past, zero in zip(
+            for (taps, bias, mix), shift, past, zero in zip(
                 blocks, shifts, pasts, zeros, strict=True
             ):
                 rows = tf.concat([past, hidden, zero[: shift * tf.cast(is_last, tf.int32)]], 0)
                 kept.append(rows[-2 * shift :])
-                hidden = mix(convolve(rows, shift), rows[shift:-shift])
+                hidden = mix(plain_taps(taps, bias, rows, shift), rows[shift:-shift])
             return self._read_out(hidden, batch, NUM_KEYS), kept
 
         return step, zeros
-
-    def _paired_network(self, batch: int) -> tuple[_Step, list[tf.Tensor]]:
-        """As `_network`, with fewer matrix products."""
-        if not self.built:
-            self.build()
-        stem = self.stem.prepare(_ALL_KEYS)
-        blocks = [
-            PairedBlock(*block.prepare(NUM_KEYS), block.dilation_frames, batch * NUM_KEYS)
-            for block in self.blocks
-        ]
-
-        def step(spectra: tf.Tensor, pasts: list[tf.Tensor], is_last: Any) -> tuple[Any, Any]:
-            hidden, kept = Frames.of(stem(spectra), tf.shape(spectra)[1]), []
-            for block, past in zip(blocks, pasts, strict=True):
-                hidden, next_past = block(hidden, past, is_last)
-                kept.append(next_past)
-            return hidden.in_order(lambda rows: self._read_out(rows, batch, NUM_KEYS)), kept
-
-        return step, [block.silence for block in blocks]
 
     def _read_out(self, hidden: tf.Tensor, batch: Any, num_keys: Any) -> tf.Tensor:
         """Rows to float32 `[frames, batch, keys, heads]`."""

@@ -18,16 +18,12 @@ def row_by_row(taps, bias, rows, shift):
     return np.reshape(found, (-1, 4))
 
 
-def apply(form, taps, bias, rows, shift):
-    return form(taps, bias)(rows, tf.constant(shift))
-
-
 @pytest.mark.parametrize("shift", [1, 3])
 @pytest.mark.parametrize("steps", [1, 2, 3, 4, 7, 10])
 @pytest.mark.parametrize("form", [plain_taps, padded_taps])
 def test_each_form_equals_the_three_products(form, steps, shift):
     taps, bias, rows = operands(steps * shift)
-    found = apply(form, *map(tf.constant, (taps, bias, rows)), shift)
+    found = form(*map(tf.constant, (taps, bias, rows, shift)))
     if form is padded_taps:
         rows = np.pad(rows, [(shift, shift), (0, 0)])
     np.testing.assert_allclose(found, row_by_row(taps, bias, rows, shift), atol=1e-12)
@@ -36,7 +32,7 @@ def test_each_form_equals_the_three_products(form, steps, shift):
 @pytest.mark.parametrize(("num_rows", "shift"), [(5, 1), (9, 3), (2, 3)])
 def test_the_gradients_equal_finite_differences(num_rows, shift):
     given, differences = tf.test.compute_gradient(
-        lambda *values: apply(padded_taps, *values, shift), [*map(tf.constant, operands(num_rows))]
+        lambda *values: padded_taps(*values, shift), [*map(tf.constant, operands(num_rows))]
     )
     for found, expected in zip(given, differences, strict=True):
         np.testing.assert_allclose(found, expected, atol=1e-9)
