@@ -13,11 +13,13 @@ def _divide_no_nan(top: np.ndarray, bottom: np.ndarray) -> np.ndarray:
 
 
 _NUMPY = SimpleNamespace(
+    atan2=np.arctan2,
     math=SimpleNamespace(divide_no_nan=_divide_no_nan),
     maximum=np.maximum,
     minimum=np.minimum,
     pad=np.pad,
     range=functools.partial(np.arange, dtype=np.int64),
+    where=np.where,
 )
 
 

@@ -101,9 +101,11 @@ def _passages(onset_s: np.ndarray, anchors: Anchors, other_duration_s: float) ->
     if len(anchors.score_s) < 2 or not len(onset_s):
         return np.zeros((0, 2))
     own_s = np.r_[onset_s[0], anchors.score_s, onset_s[-1]]
+    crowded = np.diff(np.searchsorted(onset_s, own_s)) >= _PASSAGE_NOTES
+    if not crowded.any():
+        return np.zeros((0, 2))
     room_s = np.diff(np.r_[0, anchors.audio_s, other_duration_s])
     needed_s = np.diff(own_s) * anchors.tempo_at(own_s[:-1])
-    crowded = np.diff(np.searchsorted(onset_s, own_s)) >= _PASSAGE_NOTES
     spans = np.stack([np.r_[-np.inf, anchors.score_s], np.r_[anchors.score_s, np.inf]], axis=1)
     # Narrowed by half a chord at each end, to exclude the anchored chords themselves.
     return spans[crowded & (room_s < _PASSAGE_ROOM * needed_s)] + [_CHORD_S / 2, -_CHORD_S / 2]

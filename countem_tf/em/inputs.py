@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from countem_tf.audio import check_audio
 from countem_tf.audio.cache import CachedAudio, cache_audio
+from countem_tf.cores import usable_cores
 from countem_tf.datasets.folder import find_references
 from countem_tf.datasets.registry import load_tracks
 from countem_tf.datasets.track import ScoreReader, Track
@@ -24,7 +25,7 @@ from countem_tf.scores.score import Counts, Score
 from countem_tf.training.run_folder import is_from_first_release
 
 _NAMED_MISTAKES = 10
-_DECODING_THREADS = 4
+_MOST_DECODING_THREADS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +45,7 @@ class Inputs:
         def decode_one(path: Path) -> CachedAudio:
             return cache_audio(path, settings.audio_dir, settings.audio_backend)
 
-        with ThreadPoolExecutor(_DECODING_THREADS) as pool:
+        with ThreadPoolExecutor(min(usable_cores(), _MOST_DECODING_THREADS)) as pool:
             decoded = tqdm(
                 pool.map(decode_one, paths), "decoding", len(paths), leave=False, disable=None
             )

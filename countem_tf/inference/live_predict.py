@@ -88,7 +88,7 @@ class LivePredictor:
             windows = self._audio[-_VOTING_SAMPLES:].reshape(-1, WINDOW_SAMPLES)
             self._votes += tuning_votes(windows).numpy()
             if total / rms * step_s >= _LEAST_TUNED_S:
-                tuning = float(votes_to_tuning(self._votes.astype(np.float32)).semitones)
+                tuning = float(votes_to_tuning(self._votes).semitones)
                 nearest = tuning + round(self._tuning - tuning)
                 tuning = nearest if abs(nearest) < _MOST_SEMITONES else tuning
         gain = level_gain(rms, self._model.target_rms)

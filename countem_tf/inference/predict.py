@@ -124,7 +124,8 @@ class Predictor:
         """Each one's activations, in order. Later ones are predicted while the caller uses one."""
         cores = usable_cores() if self._has_a_core_each else 0
         threads = max(cores, _LEAST_CHUNKS_IN_FLIGHT)
-        pool = ThreadPoolExecutor(threads)
+        # A spare thread keeps a core busy while another waits for the caller's Python code.
+        pool = ThreadPoolExecutor(threads + (self._has_a_core_each and not self._is_lean))
         begun: deque[_Begun] = deque()
         try:
             with self._graph_optimiser():
@@ -224,7 +225,7 @@ class Predictor:
             return Tuning(self._tuning, is_steady=True)
         if (tuning := self._estimated_tunings.get(source.key)) is None:
             votes = sum(tuning_votes(windows).numpy() for windows in _tuning_windows(source, gain))
-            tuning = Tuning(*(value.numpy().item() for value in votes_to_tuning(votes)))
+            tuning = Tuning(*(value.item() for value in votes_to_tuning(votes)))
             if source.key:
                 self._estimated_tunings[source.key] = tuning
         self._tidy()

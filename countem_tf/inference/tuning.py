@@ -43,12 +43,11 @@ def window_starts(num_samples: Any) -> Any:
     return ops.range(count) * spare // ops.maximum(count - 1, 1)
 
 
-@tf.function(input_signature=[tf.TensorSpec([3])], autograph=False)
-def votes_to_tuning(votes: tf.Tensor) -> Tuning:
-    """From a sum of `tuning_votes`."""
-    x, y, total = tf.unstack(votes)
-    is_steady = tf.norm([x, y]) > _LEAST_AGREEMENT * total
-    return Tuning(tf.where(is_steady, tf.atan2(y, x) / (2 * math.pi), 0.0), is_steady)
+def votes_to_tuning(votes: Any) -> Tuning:
+    """From a sum of `tuning_votes`, as a tensor or an array."""
+    ops, x, y, total = ops_for(votes), votes[0], votes[1], votes[2]
+    is_steady = (x * x + y * y) ** 0.5 > _LEAST_AGREEMENT * total
+    return Tuning(ops.where(is_steady, ops.atan2(y, x) / (2 * math.pi), 0.0), is_steady)
 
 
 @tf.function(input_signature=[tf.TensorSpec([None, WINDOW_SAMPLES])], autograph=False)

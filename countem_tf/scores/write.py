@@ -80,10 +80,10 @@ def _spans(notes: Notes, ticks_per_s: float) -> list[list[int]]:
     """Each note's first and last tick."""
     starts = np.rint(np.maximum(notes.onset_s, 0) * ticks_per_s).astype(np.int64)
     ends = np.maximum(np.rint(notes.offset_s * ticks_per_s).astype(np.int64), starts + 1)
-    for pitch in np.unique(notes.pitch):
-        same = notes.pitch == pitch
-        following = np.searchsorted(starts[same], starts[same], side="right")
-        ends[same] = np.minimum(ends[same], np.append(starts[same], ends.max())[following])
+    # Each pitch gets its own stretch of one axis, so that one sorted search serves all.
+    lane = notes.pitch.astype(np.int64) * (ends.max(initial=0) + 1)
+    begun = np.append(np.sort(lane + starts), np.iinfo(np.int64).max)
+    ends = np.minimum(ends, begun[np.searchsorted(begun, lane + starts, side="right")] - lane)
     return np.c_[starts, ends].tolist()
 
 

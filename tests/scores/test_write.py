@@ -36,8 +36,9 @@ def test_no_note_is_lost_or_moved_however_they_overlap(path, rows, tempo_bpm):
             assert back.onset_s[back.pitch == pitch] == pytest.approx(onsets_s, abs=3e-4)
 
 
-def test_a_note_ends_where_its_key_is_struck_again(path):
-    write_midi(path, Notes.of([0, 1, 1.5], [3, 2, 4], [60, 60, 64]))
+@pytest.mark.parametrize("pitches", [[60, 60, 64], [1, 1, 0], [126, 126, 127]])
+def test_a_note_ends_where_its_own_key_is_struck_again(path, pitches):
+    write_midi(path, Notes.of([0, 1, 1.5], [3, 2, 4], pitches))
     assert by_pretty_midi(path).offset_s == pytest.approx([1, 2, 4])
 
 
