@@ -28,7 +28,8 @@ from countem_tf.datasets.registry import load_tracks  # noqa: E402
 from countem_tf.scores.counts import format_histogram  # noqa: E402
 
 SETS = ("piano", "guitar", "ensemble", "violin", "voice")
-SEEDS = {"guitar": 3, "violin": 3}
+# The two smallest sets, and the one whose F varies most from seed to seed.
+SEEDS = {"guitar": 3, "violin": 3, "voice": 3}
 ROWS = {"counts": [], "scores": [], "true": ["--labeler=supervised", "--score_times=aligned"]}
 HARMFUL_ROWS = {
     "ruinous": ["--learning_rate=0.1"],
@@ -110,7 +111,7 @@ def main() -> None:
     parser.add_argument("recordings", type=Path, help="a folder with SET/train and SET/test")
     parser.add_argument("--sets", nargs="+", default=SETS, choices=SETS)
     parser.add_argument("--rows", nargs="+", default=list(ROWS), choices=ROWS | HARMFUL_ROWS)
-    parser.add_argument("--seeds", type=int, default=3, help="on the two smallest sets")
+    parser.add_argument("--seeds", type=int, default=3, help=f"on {', '.join(SEEDS)}")
     parser.add_argument("--checkout", type=Path, default=ROOT, help="whose `train` to run")
     parser.add_argument("--work_dir", type=Path, default=Path("runs/adaptation"))
     options, flags = parser.parse_known_args()
