@@ -13,7 +13,11 @@ from countem_tf.scores.score import Counts, Score
 from countem_tf.timing import frames_to_seconds
 
 _THRESHOLDS = np.linspace(0.3, 0.9, 13).round(2)
-# Moving the threshold by 0.1 must explain this many more notes, or it would follow chance.
+# Each onset that a higher threshold drops mends a count or spoils it. If that is a coin's toss, n
+# of them gain about sqrt(n) notes by chance, and the rise must gain this many times that. A fall
+# need not: too low a threshold costs a point or two of F, and too high a one can cost ten.
+_STANDARD_ERRORS = 2.0
+# Each 0.1 must explain this many notes more, so the threshold moves no further than it need.
 _NOTES_A_TENTH = 1.0
 # A model is surer of the notes that it was trained on than it will be of others, so a high
 # threshold seems to cost nothing. There the move must explain this share of the notes.
@@ -56,9 +60,13 @@ def with_ornaments(score: Score | Counts, labelled: Notes) -> Score | Counts:
 def choose_threshold(
     pairs: Sequence[tuple[Onsets, Score | Counts]], start: float, *, is_held_out: bool = True
 ) -> float:
-    """The one at which each pitch is heard most nearly as often as it is counted."""
+    """The one at which each pitch is heard most nearly as often as it is counted.
+
+    One above `start` must do better by more than chance.
+    """
     trained_notes = 0 if is_held_out else sum(score.histogram().sum() for _, score in pairs)
     notes_a_tenth = max(_NOTES_A_TENTH, _TRAINED_SHARE_A_TENTH * trained_notes)
+    probability = np.concatenate([[], *(onsets.probability for onsets, _ in pairs)])
 
     def cost(threshold: float) -> float:
         differences = (
@@ -68,6 +76,8 @@ def choose_threshold(
             for onsets, score in pairs
         )
         wrong = sum(np.abs(difference).sum() for difference in differences)
-        return wrong + 10 * notes_a_tenth * abs(threshold - start)
+        dropped = np.count_nonzero((probability > start) & (probability <= threshold))
+        by_chance = _STANDARD_ERRORS * np.sqrt(dropped)
+        return wrong + by_chance + 10 * notes_a_tenth * abs(threshold - start)
 
     return float(min([start, *_THRESHOLDS], key=cost))

@@ -40,6 +40,18 @@ def test_a_few_notes_do_not_move_the_threshold_on_trained_recordings(false_notes
     assert choose_threshold(pairs, 0.65, is_held_out=False) == best
 
 
+@pytest.mark.parametrize(
+    ("height", "counted", "best"),
+    [(0.72, 50, 0.65), (0.72, 41, 0.65), (0.72, 38, 0.75), (0.58, 50, 0.65), (0.58, 52, 0.55)],
+)
+def test_the_threshold_rises_only_for_a_gain_beyond_chance(height, counted, best):
+    # Of 100 tosses of a coin, 40 to 60 are heads, at two standard errors.
+    pitch = np.repeat([60, 62], [counted, 100 - counted])
+    onsets = Onsets(np.arange(100.0), pitch, np.full(100, height))
+    score = Score(Notes.of(np.arange(counted), np.arange(counted) + 1, pitch[:counted]))
+    assert choose_threshold([(onsets, score)], 0.65) == best
+
+
 def test_a_trills_notes_do_not_raise_the_threshold():
     played = Notes.of(np.arange(21), np.arange(21) + 1, np.resize([60, 62], 21))
     onsets = Onsets(played.onset_s, played.pitch, np.r_[0.95, np.full(20, 0.72)])
