@@ -28,8 +28,6 @@ from countem_tf.datasets.registry import load_tracks  # noqa: E402
 from countem_tf.scores.counts import format_histogram  # noqa: E402
 
 SETS = ("piano", "guitar", "ensemble", "violin", "voice")
-# The two smallest sets, and the one whose F varies most from seed to seed.
-SEEDS = {"guitar": 3, "violin": 3, "voice": 3}
 ROWS = {"counts": [], "scores": [], "true": ["--labeler=supervised", "--score_times=aligned"]}
 HARMFUL_ROWS = {
     "ruinous": ["--learning_rate=0.1"],
@@ -111,15 +109,12 @@ def main() -> None:
     parser.add_argument("recordings", type=Path, help="a folder with SET/train and SET/test")
     parser.add_argument("--sets", nargs="+", default=SETS, choices=SETS)
     parser.add_argument("--rows", nargs="+", default=list(ROWS), choices=ROWS | HARMFUL_ROWS)
-    parser.add_argument("--seeds", type=int, default=3, help=f"on {', '.join(SEEDS)}")
+    parser.add_argument("--seeds", type=int, default=3, help="runs for each set and row")
     parser.add_argument("--checkout", type=Path, default=ROOT, help="whose `train` to run")
     parser.add_argument("--work_dir", type=Path, default=Path("runs/adaptation"))
     options, flags = parser.parse_known_args()
     runs = {
-        (row, name): [
-            run(options, name, row, seed, flags)
-            for seed in range(min(SEEDS.get(name, 1), options.seeds))
-        ]
+        (row, name): [run(options, name, row, seed, flags) for seed in range(options.seeds)]
         for row in options.rows
         for name in options.sets
     }
