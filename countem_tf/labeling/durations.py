@@ -17,8 +17,9 @@ _SHARES_OF_LENGTH = np.linspace(0.4, 1, 25)
 _SAME_TIME_S = 0.002
 _FAINTEST_SUSTAIN = 0.02
 _LONGEST_FAINT_S = 2.0
-# Where the typical note's sustain is lower, the model does not know the sound.
-_SURE_SUSTAIN = 0.8
+# Where the typical note's sustain peaks lower, the model does not know the sound. Its mean would
+# not tell: that is low for short notes too.
+_SURE_SUSTAIN = 0.9
 _LOWEST_END_SHARE = 0.15
 _QUIET_FRAMES = 3
 
@@ -67,7 +68,7 @@ def with_faint_lengths(notes: Notes, activations: Activations, sustain_threshold
     is_quiet = np.pad(is_quiet, [(0, 0), (0, _QUIET_FRAMES - 1)], constant_values=True)
     has_ended = has_begun & sliding_window_view(is_quiet, _QUIET_FRAMES, axis=1).all(axis=2)
     has_ended[:, -1] = True
-    is_decoded = (top > sustain_threshold) & (typical >= _SURE_SUSTAIN)
+    is_decoded = (top > sustain_threshold) & (np.median(top) >= _SURE_SUSTAIN)
     length_s = np.where(
         is_decoded, notes.offset_s - notes.onset_s, frame_s * has_ended.argmax(axis=1)
     )

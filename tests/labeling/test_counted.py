@@ -136,6 +136,18 @@ def test_the_flickering_sustain_of_an_unfamiliar_sound_does_not_cut_notes_short(
     assert notes.offset_s == pytest.approx(LINE.offset_s, abs=0.06)
 
 
+@pytest.mark.parametrize("held_frames", [2, 3, 8])
+def test_short_notes_of_a_familiar_sound_end_where_a_transcription_ends_them(held_frames):
+    onset = hear(LINE).onset
+    sustain = np.zeros_like(onset)
+    # The pedal leaves a trace of each note after its key is let go.
+    trace = [0.99] * held_frames + [0.3] * 10
+    for onset_s, _, pitch, _ in LINE.rows():
+        sustain[round(onset_s / FRAME_S) :, int(pitch) - 21][: len(trace)] = trace
+    notes = label(Activations(512, onset, sustain), LINE.histogram())
+    assert notes.offset_s == pytest.approx(LINE.onset_s + held_frames * FRAME_S, abs=1.1 * FRAME_S)
+
+
 @pytest.mark.parametrize(("frames", "level"), [(1, 1), (3, 1), (300, 0), (300, 0.05), (300, 1)])
 def test_silence_noise_and_tiny_inputs_give_valid_labels(frames, level):
     onset, sustain = level * np.random.default_rng(0).random((2, frames, 88), np.float32)
