@@ -100,7 +100,8 @@ class CountEM:
         if self._cluster.workers.is_chief:
             self._measure.write_metrics()
             audio = {track.name: self._audio[track.audio_path] for track in self._inputs.tracks}
-            write_results(self._model, self._predict, self._state, audio, self._folder)
+            kinds = self._inputs.kinds
+            write_results(self._model, self._predict, self._state, audio, self._folder, kinds)
         return self._state
 
     def _iterate_unless_diverged(self) -> None:

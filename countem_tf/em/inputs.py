@@ -37,6 +37,12 @@ class Inputs:
     test_sets: dict[str, list[ReferenceTrack]]
     init: Path | None
 
+    @property
+    def kinds(self) -> str:
+        """What the user gave, for messages: "scores", "counts" or "scores and counts"."""
+        found = {"counts" if isinstance(s, Counts) else "scores" for s in self.scores.values()}
+        return " and ".join(sorted(found, reverse=True))
+
     def decode(self, settings: TrainSettings) -> dict[Path, CachedAudio]:
         """Every recording at 16 kHz on disk, by its path."""
         tested = [track for test_set in self.test_sets.values() for track in test_set]

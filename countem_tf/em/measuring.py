@@ -87,7 +87,7 @@ class Measurer:
             validation.by_chance.append(iteration)
         if validation.best == iteration:
             validation.weights = self._model.get_weights()
-        report_validation(self._loop.summaries, validation, self._loop.step)
+        report_validation(self._loop.summaries, validation, self._inputs.kinds, self._loop.step)
         if iteration < settings.em_iterations:
             validation.end_trial_if_won()
 

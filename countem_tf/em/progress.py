@@ -44,9 +44,9 @@ def report_test_set(summaries: Summaries, name: str, mean: Metrics, step: int) -
     )
 
 
-def report_validation(summaries: Summaries, validation: Validation, step: int) -> None:
+def report_validation(summaries: Summaries, validation: Validation, kinds: str, step: int) -> None:
     """The latest measurement."""
     percent, is_held_out = validation.percents[-1], validation.is_held_out
     summaries.scalars("validation" if is_held_out else "training", {"agreement": percent}, step)
     which = "held-out" if is_held_out else "training"
-    _logger.info("step %d, agreement with the %s scores: %.1f %%", step, which, percent)
+    _logger.info("step %d, agreement with the %s %s: %.1f %%", step, which, kinds, percent)

@@ -26,10 +26,11 @@ def write_results(
     state: State,
     audio: dict[str, CachedAudio],
     folder: RunFolder,
+    kinds: str,
 ) -> None:
     """Writes those that are missing: each is written whole, and the user may have edited it.
 
-    `audio` is by recording name, and `predictor` follows `model`.
+    `audio` is by recording name, `predictor` follows `model`, and `kinds` is as `Inputs.kinds`.
     """
     for name, found in state.tracks.items():
         if found.labels and not (path := folder.path / "labels" / f"{name}.mid").exists():
@@ -42,15 +43,15 @@ def write_results(
     if not folder.report.exists():
         try:
             excerpts = _excerpts(model, predictor, state, audio, folder.initial_model)
-            write_run_report(folder.report, _summary(state, excerpts))
+            write_run_report(folder.report, _summary(state, excerpts, kinds))
         except Exception as error:  # whatever it is, the run has succeeded
             _logger.warning("the model is saved, but not %s: %s", folder.report.name, error)
 
 
-def _summary(state: State, excerpts: list[Excerpt]) -> RunSummary:
+def _summary(state: State, excerpts: list[Excerpt], kinds: str) -> RunSummary:
     checked = state.validation
     return RunSummary(
-        outcome=state.outcome(),
+        outcome=state.outcome(kinds),
         is_held_out=bool(state.held_out),
         excerpts=excerpts,
         verdicts={name: found.verdict for name, found in state.tracks.items()},
@@ -58,6 +59,7 @@ def _summary(state: State, excerpts: list[Excerpt]) -> RunSummary:
         agreements=checked.percents if checked else [],
         test_sets=[state.means(index) for index in range(len(state.metrics))],
         other_instruments=checked.other_instruments if checked else {},
+        kinds=kinds,
     )
 
 

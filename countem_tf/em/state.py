@@ -100,10 +100,10 @@ class State:
     def _measured(self) -> Validation | None:
         return self.validation if self.validation and self.validation.agreements else None
 
-    def outcome(self) -> str:
-        """Whether training helped, in plain words."""
+    def outcome(self, kinds: str) -> str:
+        """Whether training helped, in plain words. `kinds` is as `Inputs.kinds`."""
         if self.validation:
-            return self.validation.outcome()
+            return self.validation.outcome(kinds)
         if not (before := self.means(0)):
             return "Nothing was held out and no test set was given, so the gain is not known."
         after = self.means(-1)

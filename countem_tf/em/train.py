@@ -57,7 +57,7 @@ def train(settings: TrainSettings) -> TrainResult:
             folder.tie_to_data(digests)
         cluster.insist_on_same({**settings.values(fixed_only=True), **digests})
         state = CountEM(model, inputs, audio, cluster, folder, settings).run()
-    outcome, validation = state.outcome(), state.validation
+    outcome, validation = state.outcome(inputs.kinds), state.validation
     if validation and validation.best:
         outcome += f"\n{validation.side_effect()}"
     ends = state.means(0), state.means(state.best)

@@ -92,12 +92,12 @@ class Validation:
             "other_instruments": self.other_instruments,
         }
 
-    def outcome(self) -> str:
-        """Whether training helped, in plain words."""
+    def outcome(self, kinds: str) -> str:
+        """Whether training helped, in plain words. `kinds` is as `Inputs.kinds`."""
         percents, best, count = self.percents, self.best, len(self.names)
         first = f"{percents[0]:.1f} %"
-        remedy = "Check that the scores are right, or lower --learning_rate."
-        doubt = "the scores fit hardly better than another piece's would"
+        remedy = f"Check that the {kinds} are right, or lower --learning_rate."
+        doubt = f"the {kinds} fit hardly better than another piece's would"
         kept = f"the model of pass {best}" if best else "the starting model"
         if self.diverged_at_step:
             return (
@@ -105,7 +105,8 @@ class Validation:
                 "another --run_dir, give a lower --learning_rate."
             )
         if self.is_held_out or self.cleared_in:
-            measure = f"on {count} held-out recording{'s' * (count > 1)}, agreement with the scores"
+            recordings = f"{count} held-out recording{'s' * (count > 1)}"
+            measure = f"on {recordings}, agreement with the {kinds}"
             if judged := self.cleared_in or best:
                 later = f" After pass {judged}, every recording was trained on." * (best > judged)
                 return (
@@ -124,7 +125,7 @@ class Validation:
         if best < len(percents) - 1:
             return (
                 f"Training did harm, so {kept} is handed back: even on the training recordings, "
-                f"agreement with the scores fell from {first} to {percents[-1]:.1f} %. {remedy}"
+                f"agreement with the {kinds} fell from {first} to {percents[-1]:.1f} %. {remedy}"
             )
         warning = f" To the starting model, {doubt}. If they are wrong, this model is spoilt."
         return (

@@ -46,6 +46,8 @@ class RunSummary:
     test_sets: Sequence[Mapping[str, Metrics]]
     #: For "before" and "after", the F on each.
     other_instruments: Mapping[str, Mapping[str, float]]
+    #: What the user gave: "scores", "counts" or "scores and counts".
+    kinds: str = "scores"
 
 
 def write_run_report(path: Path, run: RunSummary) -> None:
@@ -55,7 +57,7 @@ def write_run_report(path: Path, run: RunSummary) -> None:
         f"Training run {path.resolve().parent.name}",
         tag("p", run.outcome.replace(" %", "\N{NO-BREAK SPACE}%"), class_="notice lead"),
         _excerpts(run),
-        _pairs(run.verdicts),
+        _pairs(run.verdicts, run.kinds),
         _passes(run),
         _other_instruments(run),
     )
@@ -81,7 +83,7 @@ def _excerpts(run: RunSummary) -> Markup:
     return joined(parts)
 
 
-def _pairs(verdicts: Mapping[str, Verdict]) -> Markup:
+def _pairs(verdicts: Mapping[str, Verdict], kinds: str) -> Markup:
     ordered = sorted(verdicts.items(), key=lambda row: (severity(row[1]), row[1].confidence or 0))
     rows = [
         [
@@ -92,10 +94,11 @@ def _pairs(verdicts: Mapping[str, Verdict]) -> Markup:
         for name, found in ordered[:_MOST_PAIRS]
     ]
     used = sum(found.score is not None for found in verdicts.values())
-    about = f"{used:,} of {len(verdicts):,} scores were used. The worst come first."
+    about = f"{used:,} of {len(verdicts):,} recordings were used. The worst come first."
     about += f" These are {len(rows):,}; scores.csv has all." * (len(rows) < len(verdicts))
     header = ["Recording", "Verdict (confidence)", "What to do"]
-    return joined([tag("h2", "Scores"), tag("p", about), table("Scores", header, rows)])
+    title = kinds.capitalize()
+    return joined([tag("h2", title), tag("p", about), table(title, header, rows)])
 
 
 def _passes(run: RunSummary) -> Markup | None:
@@ -108,7 +111,9 @@ def _passes(run: RunSummary) -> Markup | None:
         [f"{index or 'start'}{', handed back' * (index == run.best)}", *map(_percent, values)]
         for index, values in enumerate(zip(*(values for _, values in columns), strict=True))
     ]
-    about = "Agreement compares notes that are transcribed without the score with those in it."
+    about = f"Agreement compares the {run.kinds} with notes that are transcribed without them."
+    if "counts" in run.kinds:
+        about += " Counts tell only how often each pitch is played, so mistakes can cancel."
     listed = table("Passes", ["Pass", *(title for title, _ in columns)], rows)
     return joined([tag("h2", "Pass by pass"), tag("p", about) if run.agreements else None, listed])
 

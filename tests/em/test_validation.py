@@ -125,7 +125,8 @@ def test_a_piece_with_a_pair_that_may_be_taken_back_is_not_held_out():
 def test_which_pass_is_handed_back(is_held_out, shared, best, words):
     validation = Validation(["a"], is_held_out, [{"a": [1000, 1000, 10 * n]} for n in shared])
     assert validation.best == best
-    assert words in validation.outcome()
+    assert words in validation.outcome("scores")
+    assert "score" not in validation.outcome("counts")
 
 
 @pytest.mark.parametrize(
@@ -210,7 +211,8 @@ def test_a_pass_that_agrees_by_chance_is_not_the_best(is_held_out, shared, by_ch
     agreements = [{"a": [1000, 1000, notes]} for notes in shared]
     validation = Validation(["a"], is_held_out, agreements, by_chance=by_chance)
     assert validation.best == best
-    assert ("another piece" in validation.outcome()) == warns
+    assert ("another piece" in validation.outcome("scores")) == warns
+    assert "score" not in validation.outcome("counts")
 
 
 @pytest.mark.parametrize(
@@ -230,7 +232,8 @@ def test_a_trial_ends_with_the_first_pass_beyond_chance(shared, by_chance, clear
         validation.end_trial_if_won()
     assert (validation.cleared_in, validation.best) == (cleared_in, best)
     assert validation.is_held_out == (not cleared_in)
-    assert words in validation.outcome()
+    assert words in validation.outcome("scores")
+    assert "score" not in validation.outcome("counts")
 
 
 @pytest.fixture(scope="module")
@@ -361,6 +364,26 @@ def learning(flags, monkeypatch):
     monkeypatch.setattr(measuring.Measurer, "_agreements", agreements)
     monkeypatch.setattr(measuring.Measurer, "_is_chance", lambda self, *_: not self._loop.step)
     return [*flags, f"--init={TINY_MODEL}", "--checkpoint_seconds=0"]
+
+
+@pytest.mark.parametrize(
+    ("counted", "kinds"), [(0, "scores"), (1, "scores and counts"), (3, "counts")]
+)
+def test_a_run_speaks_of_what_it_was_given(learning, tmp_path, monkeypatch, capsys, counted, kinds):
+    monkeypatch.setattr(results, "export_model", lambda *_: None)
+    monkeypatch.setattr("countem_tf.em.other_instruments._SCENES", ("piano",))
+    data, run = copy_of_data(learning, tmp_path / "data", 3), tmp_path / "run"
+    for seed, name in enumerate(["<b>one", "<b>two", "<b>three"][:counted]):
+        (data / f"{name}.counts.csv").write_text(format_histogram(piece(seed).histogram()))
+        (data / f"{name}.mid").unlink()
+    short = [f"--data_dir={data}", f"--run_dir={run}", "--steps=2", "--em_iterations=1"]
+    assert main([*learning, *short]) == 0
+    printed, page = capsys.readouterr(), (run / "report.html").read_text(encoding="utf-8")
+    assert f"agreement with the held-out {kinds}: 30.0 %" in printed.err
+    for text in (printed.out, page):
+        assert f"agreement with the {kinds} rose" in text
+    assert f"<h2>{kinds.capitalize()}</h2>" in page
+    assert ("mistakes can cancel" in page) == bool(counted)
 
 
 def test_right_scores_on_trial_are_all_trained_on_once_cleared_and_resume_exactly(
