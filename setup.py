@@ -25,6 +25,7 @@ setup(
         "av>=15.1",
         "filelock>=3.12",
         "h5py>=3.10",
+        "jinja2>=3.1",
         "keras>=3.13",
         # An Intel Mac has no TensorFlow after 2.16. See the tfio extra.
         "keras<3.16; sys_platform == 'darwin' and platform_machine == 'x86_64'",
@@ -34,6 +35,7 @@ setup(
         # TensorFlow needs it. This release adds 0.7 s to the start of every command.
         "ml_dtypes!=0.7.0",
         "numpy>=1.26",
+        "platformdirs>=4.0",
         "pretty_midi>=0.2.11",
         "python-calamine>=0.4",
         "scipy>=1.11",

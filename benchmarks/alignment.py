@@ -14,13 +14,13 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from countem_tf.runtime import start_tensorflow
+from countem_tf.system.runtime import start_tensorflow
 
 start_tensorflow()
 
-from countem_tf.activations import Activations
 from countem_tf.alignment.peaks import find_peaks
 from countem_tf.evaluation.metrics import compare_notes
+from countem_tf.inference.activations import Activations
 from countem_tf.labeling.labelers import label_pair
 from countem_tf.labeling.pair import Pair
 from countem_tf.labeling.settings import LabelSettings

@@ -17,11 +17,11 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import countem_tf
 from countem_tf.notes import Notes
-from countem_tf.runtime import start_tensorflow
 from countem_tf.synthesis import scenes, studio
 from countem_tf.synthesis.curves import add_at
 from countem_tf.synthesis.instruments import RENDER_RATE_HZ, Voice
 from countem_tf.synthesis.measure import ATTACK_SAMPLES, measure_attack
+from countem_tf.system.runtime import start_tensorflow
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 

@@ -19,7 +19,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from countem_tf import runtime
+from countem_tf.system import runtime
 from countem_tf.timing import SAMPLE_RATE_HZ
 from countem_tf.training.settings import RunSettings
 

@@ -19,8 +19,8 @@ from countem_tf.audio import find_audio, read_audio
 from countem_tf.evaluation.metrics import compare_notes, mean_metrics
 from countem_tf.models.storage import load_model
 from countem_tf.notes import Notes
-from countem_tf.runtime import start_tensorflow
 from countem_tf.scores.read import read_notes
+from countem_tf.system.runtime import start_tensorflow
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 

@@ -14,7 +14,7 @@ sys.path[:0] = [str(ROOT), str(ROOT / "tests")]
 
 from browser import chromium, opened, until  # noqa: E402
 
-from countem_tf.activations import Activations  # noqa: E402
+from countem_tf.inference.activations import Activations  # noqa: E402
 from countem_tf.notes import Notes  # noqa: E402
 from countem_tf.report.page import write_notes_page  # noqa: E402
 from countem_tf.timing import SAMPLE_RATE_HZ  # noqa: E402

@@ -17,12 +17,12 @@ sys.path.insert(0, str(ROOT / "tests"))
 from dataset_layouts import build_layout
 
 from countem_tf.models.storage import BUNDLED_MODEL, save_model
-from countem_tf.runtime import start_tensorflow
+from countem_tf.system.runtime import start_tensorflow
 
 # `train`, printing the seconds of each step to a file.
 TIMED = """
 import sys, time
-from countem_tf import runtime
+from countem_tf.system import runtime
 from countem_tf.cli.main import main
 runtime.start_tensorflow()
 from countem_tf.training.step import Trainer

@@ -15,7 +15,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 import countem_tf
 from countem_tf.audio import find_audio
 from countem_tf.cli.main import main as countem
-from countem_tf.runtime import start_tensorflow
+from countem_tf.system.runtime import start_tensorflow
 
 START = ["--model_options=channels=24,blocks=4", "--hours=2", "--steps=600", "--validations=1"]
 START += ["--batch_size=2", "--average_momentum=0"]

@@ -11,7 +11,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
-from countem_tf.runtime import start_tensorflow
+from countem_tf.system.runtime import start_tensorflow
 
 start_tensorflow()
 

@@ -22,8 +22,8 @@ from countem_tf.audio import read_audio
 from countem_tf.datasets.registry import load_tracks
 from countem_tf.datasets.track import Track
 from countem_tf.evaluation.metrics import compare_notes
-from countem_tf.runtime import start_tensorflow
 from countem_tf.synthesis.unpitched import knocks
+from countem_tf.system.runtime import start_tensorflow
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 _WRITE_BLOCK_FRAMES = 1 << 16

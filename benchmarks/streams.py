@@ -19,7 +19,7 @@ from countem_tf import Notes, Stream
 from countem_tf.audio import read_audio
 from countem_tf.datasets.registry import load_tracks
 from countem_tf.evaluation.metrics import compare_notes
-from countem_tf.runtime import start_tensorflow
+from countem_tf.system.runtime import start_tensorflow
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 BLOCK_SAMPLES = 1024

@@ -18,8 +18,8 @@ import countem_tf
 from countem_tf.audio import find_audio, read_audio
 from countem_tf.evaluation.metrics import compare_notes, mean_metrics
 from countem_tf.notes import STEADY_PART, Notes, pitch_to_hz
-from countem_tf.runtime import start_tensorflow
 from countem_tf.scores.read import read_notes
+from countem_tf.system.runtime import start_tensorflow
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 SEMITONES = np.arange(-3, 3, 0.02)

@@ -22,7 +22,7 @@ from countem_tf.audio.cache import store_audio
 from countem_tf.labeling.labels import Labels
 from countem_tf.models.storage import load_model
 from countem_tf.notes import Notes
-from countem_tf.runtime import start_tensorflow
+from countem_tf.system.runtime import start_tensorflow
 from countem_tf.training.settings import RunSettings
 
 

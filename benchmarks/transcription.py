@@ -20,7 +20,7 @@ sys.path.insert(0, str(ROOT))
 
 import countem_tf  # noqa: E402
 from countem_tf.audio import check_audio, find_audio  # noqa: E402
-from countem_tf.cores import usable_cores  # noqa: E402
+from countem_tf.system.cores import usable_cores  # noqa: E402
 
 #: Files and an output folder, to seconds and peak resident MB.
 Tool = Callable[[list[Path], Path], tuple[float, float]]

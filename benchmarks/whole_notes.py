@@ -13,9 +13,9 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 from countem_tf.evaluation.metrics import compare_notes, mean_metrics
 from countem_tf.models.storage import load_model
 from countem_tf.notes import Notes, pitch_to_hz
-from countem_tf.runtime import start_tensorflow
 from countem_tf.synthesis import scenes
 from countem_tf.synthesis.sources import Sources
+from countem_tf.system.runtime import start_tensorflow
 
 FAMILIES = {
     "struck": "piano",

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-from countem_tf.runtime import start_tensorflow
+from countem_tf.system.runtime import start_tensorflow
 
 # Tests count on CPU devices, and must not take a GPU that someone else is using.
 os.environ["CUDA_VISIBLE_DEVICES"] = "-1"

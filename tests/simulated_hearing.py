@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from countem_tf.activations import Activations
+from countem_tf.inference.activations import Activations
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, Notes
 
 HOP_SAMPLES = 512

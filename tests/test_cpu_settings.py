@@ -18,7 +18,8 @@ ON_AVX2 = {"TF_ENABLE_ONEDNN_OPTS": "1", "ONEDNN_MAX_CPU_ISA": "AVX2"}
 # The bundled model with the default settings: each of several goes starts from one state.
 REPEATED = """
 import hashlib, numpy as np
-from countem_tf import load_model, runtime
+from countem_tf import load_model
+from countem_tf.system import runtime
 runtime.is_command = True
 model = load_model()
 import tensorflow as tf

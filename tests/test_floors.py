@@ -12,7 +12,7 @@ from tone_model import play
 
 import countem_tf
 from countem_tf.cli.main import main
-from countem_tf.runtime import check_versions
+from countem_tf.system.runtime import check_versions
 
 LOWEST = dict(re.findall(r"^(\S+)==([\d.]*\d)", (ROOT / ".ci/lowest.txt").read_text(), re.M))
 

@@ -11,8 +11,9 @@ from countem_tf.em import driver
 
 PACKAGE = ROOT / "countem_tf"
 #: From the top down. The package's own modules, such as `notes`, lie below all of these.
-LAYERS = ["cli", "api", "em", "training", "report", "evaluation", "labeling", "alignment"]
-LAYERS += ["inference", "models", "datasets", "synthesis", "scores", "audio"]
+LAYERS = ["cli", "api", "adapt", "pretraining", "em", "training", "report", "evaluation"]
+LAYERS += ["labeling", "alignment", "inference", "models", "datasets", "synthesis", "scores"]
+LAYERS += ["audio", "system"]
 
 
 def imported_names(path):

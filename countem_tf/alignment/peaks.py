@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from countem_tf.activations import Activations
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.maxima import local_maxima
 from countem_tf.notes import NUM_KEYS
 from countem_tf.timing import frames_to_seconds

@@ -8,13 +8,13 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from countem_tf import runtime
-from countem_tf.atomic import atomic_path
-from countem_tf.cores import usable_cores
 from countem_tf.errors import InputError
-from countem_tf.file_tree import file_digest
 from countem_tf.models import storage
 from countem_tf.report.outputs import check_export_dir, check_writable
+from countem_tf.system import runtime
+from countem_tf.system.atomic import atomic_path
+from countem_tf.system.cores import usable_cores
+from countem_tf.system.file_tree import file_digest
 
 if TYPE_CHECKING:
     from countem_tf.models.contract import Transcriber
@@ -62,7 +62,7 @@ def _prepare_for(path: PathLike | None) -> Path:
     file = storage.find_model(None if path is None else to_path(path, "the model"))
     runtime.require_tensorflow()
     if runtime.is_command:
-        from countem_tf import devices
+        from countem_tf.system import devices
 
         devices.claim_gpus(1)
         if storage.architecture_of(file).fills_a_core:

@@ -9,12 +9,12 @@ from typing import IO, TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack, overloa
 import numpy as np
 from numpy.typing import ArrayLike
 
-from countem_tf.activations import Activations
 from countem_tf.api.models import ModelLike, PathLike, to_model
 from countem_tf.audio import find_audio
 from countem_tf.audio.early import read_meanwhile
 from countem_tf.audio.given import is_one_file, to_recordings
 from countem_tf.errors import InputError
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.options import NoteOptions, check_onset_threshold, check_tuning_cents
 from countem_tf.inference.selection import select_notes
 from countem_tf.notes import Notes

@@ -21,10 +21,9 @@ from typing import IO
 
 import numpy as np
 
-from countem_tf import level
-from countem_tf.atomic import atomic_path, write_text
-from countem_tf.audio import read, tfio
+from countem_tf.audio import level, read, tfio
 from countem_tf.errors import InputError
+from countem_tf.system.atomic import atomic_path, write_text
 
 _DECODERS = {"soundfile": read.decode_audio, "tfio": tfio.decode_audio}
 BACKENDS = tuple(_DECODERS)

@@ -9,8 +9,8 @@ import av
 import numpy as np
 
 from countem_tf.audio.cache import spool_blocks
+from countem_tf.audio.level import SILENCE_RMS, level_gain, level_rms
 from countem_tf.audio.read import decode_audio
-from countem_tf.level import SILENCE_RMS, level_gain, level_rms
 
 _FILE_RATE_HZ = 32_000
 _TARGET_RMS, _MOST_PEAK = 0.1, 0.95

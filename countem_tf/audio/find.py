@@ -10,7 +10,7 @@ from pathlib import Path
 
 from countem_tf.audio.faults import GIVE_AUDIO
 from countem_tf.errors import InputError
-from countem_tf.file_tree import folded, listed, visible_files
+from countem_tf.system.file_tree import folded, listed, visible_files
 
 _LOSSLESS = (".wav", ".wave", ".flac", ".aif", ".aiff", ".aifc", ".au", ".caf", ".w64", ".rf64")
 AUDIO_SUFFIXES = (*_LOSSLESS, ".ogg", ".oga", ".opus", ".mp3")

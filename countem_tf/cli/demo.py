@@ -10,11 +10,11 @@ from pathlib import Path
 
 from absl import flags
 
-from countem_tf.atomic import write_text
 from countem_tf.cli import train, transcribe
 from countem_tf.cli.common_flags import define_flag
 from countem_tf.cli.main import parse_flags
 from countem_tf.errors import InputError
+from countem_tf.system.atomic import write_text
 
 _NOTICE_FILE = "README.txt"
 _NOTICE = (

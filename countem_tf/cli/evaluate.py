@@ -12,12 +12,12 @@ from typing import Any
 
 from absl import flags
 
-from countem_tf import atomic
 from countem_tf.api.evaluation import DEFAULT_SPLIT, evaluate
 from countem_tf.cli.common_flags import MODEL_HELP, define_dataset_flags, define_flag
 from countem_tf.errors import InputError
 from countem_tf.inference import options
 from countem_tf.report.outputs import check_writable
+from countem_tf.system import atomic
 
 _MODEL_FLAGS = ("model", "dataset", "data_dir", "split", "onset_threshold", "tuning_cents")
 # absl passes "true" for a bare --json.

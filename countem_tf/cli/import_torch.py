@@ -13,7 +13,7 @@ from absl import flags
 
 from countem_tf.cli.common_flags import define_flag
 from countem_tf.errors import InputError
-from countem_tf.runtime import start_tensorflow
+from countem_tf.system.runtime import start_tensorflow
 
 
 def define_flags(flag_values: flags.FlagValues) -> None:

@@ -14,9 +14,10 @@ from collections.abc import Sequence
 
 from absl import flags
 
-from countem_tf import __version__, runtime
+from countem_tf import __version__
 from countem_tf.cli.flagfiles import expand_flagfiles
 from countem_tf.errors import InputError
+from countem_tf.system import runtime
 
 COMMANDS = {
     "train": "adapt a model to recordings and their scores or counts",

@@ -15,8 +15,8 @@ def define_flags(flag_values: flags.FlagValues) -> None:
 
 def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
     settings = read_settings(PretrainSettings, flag_values, arguments)
-    from countem_tf.api.pretraining import pretrain
     from countem_tf.evaluation.tables import format_table
+    from countem_tf.pretraining.run import pretrain
 
     print(format_table({"validation": pretrain(settings)}, mean=False))
     print(f"\nmodel: {settings.run_dir / 'model.keras'}")

@@ -10,8 +10,8 @@ from pathlib import Path, PurePosixPath
 from countem_tf.audio import AUDIO_SUFFIXES
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
-from countem_tf.file_tree import composed, listed, visible_files
 from countem_tf.scores.tables import Row
+from countem_tf.system.file_tree import composed, listed, visible_files
 
 _logger = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from countem_tf.audio import audio_among, is_plain_audio
 from countem_tf.datasets import sharing
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
-from countem_tf.file_tree import composed, folded, listed, visible_files
 from countem_tf.scores import musescore, read
+from countem_tf.system.file_tree import composed, folded, listed, visible_files
 
 # Of one name's scores, the kind that is likely to be nearest to the performance comes first.
 _PREFERENCE = (
@@ -23,15 +23,14 @@ _MOST_NAMED = 20
 _logger = logging.getLogger(__name__)
 
 
-def load(root: Path, *, only_plain_audio: bool = False) -> list[Track]:
+def load(root: Path) -> list[Track]:
     """Every recording below `root` with its score. Whatever is not used is named.
 
     A track's name is the recording's path, without the folders that all recordings share.
     """
     files = visible_files(root)
     tables = [path for path in files if path.name.lower() == sharing.PAIRS_FILE]
-    audio = [path for path in audio_among(files) if is_plain_audio(path) or not only_plain_audio]
-    recordings = _recordings_by_name(root, audio)
+    recordings = _recordings_by_name(root, audio_among(files))
     # A recording named "pairs" keeps its own table of notes.
     tables = [path for path in tables if _name(root, path, path.stem) not in recordings]
     scores = _scores_by_name(root, [path for path in files if path not in tables])

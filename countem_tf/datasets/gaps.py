@@ -10,8 +10,8 @@ from pathlib import Path
 from countem_tf.datasets.corpus import Corpus, any_format, indexed_path
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
-from countem_tf.file_tree import listed
 from countem_tf.scores.tables import Row, read_table
+from countem_tf.system.file_tree import listed
 
 _INDEX = "gaps_metadata_with_splits.csv"
 _ZENODO_INDEX = "gaps_v1_splits.csv"

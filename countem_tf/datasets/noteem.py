@@ -7,12 +7,12 @@ from countem_tf.audio import AUDIO_SUFFIXES
 from countem_tf.datasets.corpus import Corpus, by_stem
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
-from countem_tf.file_tree import composed, listed
 from countem_tf.notes import Notes
 from countem_tf.scores import cells
 from countem_tf.scores.note_table import read_note_table
 from countem_tf.scores.read import checked_notes
 from countem_tf.scores.tables import Row
+from countem_tf.system.file_tree import composed, listed
 
 _CORPUS = Corpus(
     "a dataset in the authors' layout",

@@ -15,13 +15,10 @@ DEFAULT_DATASET = "folder"
 SPLITS = ("train", "validation", "test", "all")
 
 
-def load_tracks(
-    dataset: str, data_dir: Path, split: str, *, only_plain_audio: bool = False
-) -> list["Track"]:
+def load_tracks(dataset: str, data_dir: Path, split: str) -> list["Track"]:
     """One split's tracks, at least one, with their files known to be there.
 
-    A dataset with no published split gives all its tracks for any split. `only_plain_audio`
-    leaves a folder's videos and rarer kinds of audio aside.
+    A dataset with no published split gives all its tracks for any split.
     """
     if dataset not in DATASETS:
         raise InputError(f"there is no dataset {dataset!r}. Choose from {', '.join(DATASETS)}.")
@@ -31,7 +28,7 @@ def load_tracks(
 
     root = Path(data_dir).expanduser()
     loaders: dict[str, Callable[[], list[Track]]] = {
-        "folder": lambda: folder.load(root, only_plain_audio=only_plain_audio),
+        "folder": lambda: folder.load(root),
         "gaps": lambda: gaps.load(root, split),
         "guitarset": lambda: guitarset.load(root),
         "maestro": lambda: maestro.load(root, split),

@@ -6,9 +6,9 @@ from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
 
-from countem_tf.file_tree import folded
 from countem_tf.scores.read import score_stem
 from countem_tf.scores.tables import Row, read_table
+from countem_tf.system.file_tree import folded
 
 PAIRS_FILE = "pairs.csv"
 _TAKE_WORDS = "take|tk|try|attempt|version|ver|v|rec|recording|copy|aufnahme|versuch|kopie|prise"

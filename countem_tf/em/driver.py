@@ -3,7 +3,7 @@
 The lines of the paper's Algorithm 1, and where each is:
 
     input: audio a_i, histograms h_i        em.inputs.read_inputs, labeling.pair.Pair.histograms
-    pre-train f                             api.pretraining.pretrain (the bundled model, or --init)
+    pre-train f                             pretraining.run.pretrain (the bundled model, or --init)
     Y_i, d_i = None, infinity               em.state.TrackState
     repeat                                  CountEM._iterate
       for i = 1 to N                        CountEM._label_all, and for one i CountEM._relabel
@@ -26,7 +26,6 @@ from typing import Any
 
 import numpy as np
 
-from countem_tf.activations import Activations
 from countem_tf.alignment.verdicts import write_verdicts
 from countem_tf.audio.cache import CachedAudio
 from countem_tf.datasets.track import Track
@@ -40,10 +39,11 @@ from countem_tf.em.sharing import Listener
 from countem_tf.em.state import Pass, State, TrackState
 from countem_tf.errors import InputError
 from countem_tf.evaluation.agreement import changed_share
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.predict import Predictor
 from countem_tf.labeling.acceptance import histogram_distance, keep_earlier_times
 from countem_tf.labeling.labelers import label_pair
-from countem_tf.labeling.labels import Labels, pitches_near
+from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.pair import Pair
 from countem_tf.models.contract import NOTE_HEADS, Transcriber
 from countem_tf.report.picture import piano_roll_png
@@ -261,11 +261,8 @@ class CountEM:
                 if t.name not in held_out
             ]
             recordings, weights = with_replay(own, self._settings)
-            near = pitches_near([y for _, y in own], self._settings.key_margin_semitones)
             replayed = range(len(own), len(recordings))
-            # Replayed clips keep the whole keyboard in practice.
-            pitches = [near] * len(own) + [None] * len(replayed)
-            crops = Crops(self._model, recordings, self._settings, weights, pitches, replayed)
+            crops = Crops(self._model, recordings, self._settings, weights, replayed)
             self._loop.train(crops, cycle.stop, cycle)
 
     def _picture(self, track: Track, labels: Labels, activations: Activations) -> None:

@@ -3,26 +3,24 @@
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
 from tqdm import tqdm
 
 from countem_tf.audio import check_audio
 from countem_tf.audio.cache import CachedAudio, cache_audio
-from countem_tf.cores import usable_cores
 from countem_tf.datasets.folder import find_references
 from countem_tf.datasets.registry import load_tracks
 from countem_tf.datasets.track import ScoreReader, Track
 from countem_tf.em.settings import TrainSettings
 from countem_tf.errors import InputError
 from countem_tf.evaluation.tracks import ReferenceTrack, read_references
-from countem_tf.file_tree import file_digest, listed
 from countem_tf.labeling.supervised import aligned_notes
 from countem_tf.models.storage import find_model, model_digest
 from countem_tf.scores.read import report_ornaments
 from countem_tf.scores.score import Counts, Score
-from countem_tf.training.run_folder import is_from_first_release
+from countem_tf.system.cores import usable_cores
+from countem_tf.system.file_tree import file_digest, listed
 
 _NAMED_MISTAKES = 10
 _MOST_DECODING_THREADS = 4
@@ -72,7 +70,7 @@ def read_inputs(settings: TrainSettings) -> Inputs:
     """Finds and reads everything but the samples. It needs no TensorFlow."""
     init = find_model(settings.init) if settings.init else None
     # A run finishes with the files that it began with, and the first release saw no videos.
-    load = partial(load_tracks, only_plain_audio=is_from_first_release(settings.run_dir))
+    load = load_tracks
     tracks = load(settings.dataset, settings.data_dir, settings.split)
     scores, mistakes, read_score = {}, [], ScoreReader(tracks)
     for track in tqdm(tracks, "reading scores", leave=False, disable=None, delay=1):

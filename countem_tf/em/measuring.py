@@ -7,10 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from countem_tf.activations import Activations
 from countem_tf.alignment.align import align
 from countem_tf.alignment.peaks import find_peaks
-from countem_tf.atomic import write_text
 from countem_tf.datasets.track import Track
 from countem_tf.em.holdout import Candidate, choose_held_out, choose_stand_ins
 from countem_tf.em.inputs import Inputs
@@ -28,11 +26,13 @@ from countem_tf.evaluation.agreement import (
 )
 from countem_tf.evaluation.metrics import Metrics
 from countem_tf.evaluation.tracks import ReferenceTrack, evaluate_activations
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.predict import Predictor
 from countem_tf.labeling.labels import Labels
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import Notes
 from countem_tf.scores.score import Counts, Score
+from countem_tf.system.atomic import write_text
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 #: By recording: its onsets, or its notes and its score, and then its number of frames.

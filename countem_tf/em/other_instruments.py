@@ -6,13 +6,13 @@ from statistics import mean
 
 import numpy as np
 
-from countem_tf.cores import usable_cores
 from countem_tf.evaluation.tracks import evaluate_activations
 from countem_tf.inference.predict import Predictor
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import Notes
 from countem_tf.synthesis import scenes
 from countem_tf.synthesis.sources import ADDITIVE, Sources
+from countem_tf.system.cores import usable_cores
 
 _SCENES = ("piano", "guitar", "bowed", "blown", "sung")
 _CLIPS, _CLIP_S = 2, 10

@@ -7,7 +7,7 @@ from pathlib import Path
 from countem_tf.datasets.registry import DATASETS, SPLITS
 from countem_tf.errors import InputError
 from countem_tf.labeling.settings import LabelSettings
-from countem_tf.options import REQUIRED, option
+from countem_tf.system.options import REQUIRED, option
 from countem_tf.training.settings import RunSettings
 
 

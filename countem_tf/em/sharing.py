@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 from tqdm import tqdm
 
-from countem_tf.activations import Activations
 from countem_tf.audio.cache import CachedAudio
 from countem_tf.datasets.track import Track
 from countem_tf.evaluation.tracks import ReferenceTrack
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.predict import Predictor
 from countem_tf.training.checkpoints import bytes_to_tree, tree_to_bytes
 from countem_tf.training.cluster import Cluster

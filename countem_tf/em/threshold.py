@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from countem_tf.activations import Activations
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.decode import onset_peaks
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import LOWEST_PITCH, Notes

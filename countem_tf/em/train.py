@@ -12,7 +12,7 @@ from countem_tf.em.settings import TrainSettings
 from countem_tf.evaluation.metrics import Metrics
 from countem_tf.evaluation.tables import format_table
 from countem_tf.models.storage import architecture_of, load_model
-from countem_tf.runtime import require_tensorflow
+from countem_tf.system.runtime import require_tensorflow
 from countem_tf.training.run_folder import RunFolder
 from countem_tf.training.workers import Workers
 

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from countem_tf.activations import Activations
 from countem_tf.alignment.align import align
 from countem_tf.alignment.peaks import find_peaks
 from countem_tf.evaluation.metrics import ONSET_TOLERANCE_S, count_onset_matches
+from countem_tf.inference.activations import Activations
 from countem_tf.labeling.masks import is_sounding
 from countem_tf.labeling.ornaments import ornament_signs
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, Notes

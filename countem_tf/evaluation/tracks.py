@@ -13,15 +13,15 @@ from typing import TYPE_CHECKING
 
 from tqdm import tqdm
 
-from countem_tf.activations import Activations
 from countem_tf.audio import check_audio
 from countem_tf.datasets.folder import find_scores, match_names, pair_names
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
 from countem_tf.evaluation.metrics import Metrics, compare_notes
-from countem_tf.file_tree import listed
+from countem_tf.inference.activations import Activations
 from countem_tf.notes import Notes
 from countem_tf.scores.read import read_notes, score_stem
+from countem_tf.system.file_tree import listed
 
 if TYPE_CHECKING:
     from countem_tf.models.contract import Transcriber

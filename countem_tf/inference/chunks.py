@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import tensorflow as tf
 
 from countem_tf.models.contract import Transcriber
-from countem_tf.ops import ops_for
+from countem_tf.models.ops import ops_for
 from countem_tf.timing import samples_to_num_frames
 
 # A model may pad or fold time by a power of two; such a start keeps a chunk in step with the whole.

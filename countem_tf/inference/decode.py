@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from countem_tf.activations import Activations
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.maxima import local_maxima
 from countem_tf.models.contract import NOTE_HEADS, Transcriber
 from countem_tf.notes import DEFAULT_VELOCITY, LOWEST_PITCH, NUM_KEYS, SLIVER_S, Notes

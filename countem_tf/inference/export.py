@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 import tensorflow as tf
 
-from countem_tf.atomic import atomic_path
+from countem_tf.audio.level import BLOCK_SAMPLES, SILENCE_RMS
 from countem_tf.inference.chunks import plan_chunks, predict_chunk
 from countem_tf.inference.decode import decode_rows
 from countem_tf.inference.tuning import WINDOW_SAMPLES, tuning_votes, votes_to_tuning, window_starts
-from countem_tf.level import BLOCK_SAMPLES, SILENCE_RMS
 from countem_tf.models.contract import EXPORTING, NOTE_HEADS, Transcriber
 from countem_tf.notes import NUM_KEYS
+from countem_tf.system.atomic import atomic_path
 
 _LEVEL_STEP_SAMPLES = 256 * BLOCK_SAMPLES
 

@@ -10,13 +10,13 @@ from pathlib import Path
 
 import numpy as np
 
-from countem_tf.activations import Activations
 from countem_tf.audio import check_audio, read_audio
 from countem_tf.audio.cache import CachedAudio, cache_audio
 from countem_tf.audio.read import MAX_IN_MEMORY_S
-from countem_tf.devices import report_devices
 from countem_tf.errors import InputError
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.predict import Predictor
+from countem_tf.system.devices import report_devices
 
 _logger = logging.getLogger(__name__)
 

@@ -5,11 +5,11 @@ from contextlib import AbstractContextManager
 import numpy as np
 import tensorflow as tf
 
-from countem_tf.devices import visible_gpus
+from countem_tf.audio.level import SILENCE_RMS, block_levels, level_gain, sums_to_level
 from countem_tf.inference.chunks import to_activations
 from countem_tf.inference.tuning import WINDOW_SAMPLES, tuning_votes, votes_to_tuning
-from countem_tf.level import SILENCE_RMS, block_levels, level_gain, sums_to_level
 from countem_tf.models.contract import NOTE_HEADS, Transcriber
+from countem_tf.system.devices import visible_gpus
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 # The estimates forget, so that a stream can move on to another player.

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from countem_tf.ops import ops_for
+from countem_tf.models.ops import ops_for
 
 
 def local_maxima(probabilities: Any, radius_frames: int) -> Any:

@@ -10,9 +10,9 @@ from typing import Any
 
 import tensorflow as tf
 
+from countem_tf.audio.level import BLOCK_SAMPLES
 from countem_tf.inference.chunks import to_activations
 from countem_tf.inference.decode import MIN_NOTE_S, PEAK_RADIUS_S, SLOW_START_S, whole_frames
-from countem_tf.level import BLOCK_SAMPLES
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import LOWEST_PITCH
 from countem_tf.timing import SAMPLE_RATE_HZ, seconds_to_frames

@@ -12,10 +12,9 @@ import numpy as np
 import tensorflow as tf
 from tqdm import tqdm
 
-from countem_tf.activations import Activations
-from countem_tf.cores import usable_cores
-from countem_tf.devices import visible_gpus
+from countem_tf.audio.level import level_gain, level_rms
 from countem_tf.errors import InputError
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.chunks import plan_chunks, predict_chunk
 from countem_tf.inference.tuning import (
     WINDOW_SAMPLES,
@@ -24,10 +23,11 @@ from countem_tf.inference.tuning import (
     votes_to_tuning,
     window_starts,
 )
-from countem_tf.level import level_gain, level_rms
 from countem_tf.models.contract import NOTE_HEADS, Transcriber
 from countem_tf.notes import NUM_KEYS
-from countem_tf.runtime import release_freed_memory
+from countem_tf.system.cores import usable_cores
+from countem_tf.system.devices import visible_gpus
+from countem_tf.system.runtime import release_freed_memory
 from countem_tf.timing import samples_to_num_frames
 
 # A second chunk fills the cores that one leaves idle during its single-threaded ops.

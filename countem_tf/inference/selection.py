@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from countem_tf.activations import Activations
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.options import NoteOptions
 from countem_tf.notes import LOWEST_PITCH, Notes
 

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import tensorflow as tf
 
+from countem_tf.models.ops import ops_for
 from countem_tf.notes import pitch_to_hz
-from countem_tf.ops import ops_for
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 #: Long enough for over two cycles of a slow vibrato.

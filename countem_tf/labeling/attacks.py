@@ -16,8 +16,8 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
-from countem_tf.activations import Activations
 from countem_tf.alignment.peaks import Peaks
+from countem_tf.inference.activations import Activations
 from countem_tf.labeling.histograms import Histograms
 from countem_tf.labeling.partials import company_of, weight_step
 from countem_tf.notes import NUM_KEYS

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from countem_tf.activations import Activations
 from countem_tf.alignment.align import Alignment
 from countem_tf.alignment.peaks import Peaks
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.decode import DEFAULT_NOTE_S, SLOW_START_S
 from countem_tf.notes import LOWEST_PITCH, SLIVER_S, Notes
 from countem_tf.timing import frames_to_seconds, seconds_to_frames

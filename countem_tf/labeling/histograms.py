@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from countem_tf.activations import Activations
+from countem_tf.inference.activations import Activations
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS
 from countem_tf.scores.score import Counts
 from countem_tf.timing import frames_to_seconds, seconds_to_frames

@@ -3,13 +3,13 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from countem_tf.activations import Activations
 from countem_tf.alignment.align import Alignment, align
 from countem_tf.alignment.check import check_score
 from countem_tf.alignment.peaks import Peaks, find_peaks
 from countem_tf.alignment.transposition import check_counts, semitone_to_score
 from countem_tf.alignment.verdicts import Verdict
 from countem_tf.datasets.track import Track
+from countem_tf.inference.activations import Activations
 from countem_tf.labeling.fundamentals import without_partials
 from countem_tf.labeling.histograms import Histograms, counts_to_histograms, notes_to_histograms
 from countem_tf.labeling.repeats import with_repeats_as_played

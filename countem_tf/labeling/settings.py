@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from countem_tf.errors import InputError
 from countem_tf.inference.options import TUNING_HELP, check_tuning_cents
-from countem_tf.options import option
+from countem_tf.system.options import option
 
 LABELERS = ("matched", "counted", "top_k", "supervised")
 DISTANCES = ("peak_count", "posteriorgram")

@@ -15,10 +15,10 @@ import tensorflow as tf
 
 from countem_tf.models import harmonics
 from countem_tf.models.contract import NOTE_HEADS, Transcriber, is_for_a_gpu
+from countem_tf.models.ops import ops_for
 from countem_tf.models.portable import portable_spectra
 from countem_tf.models.taps import padded_taps, plain_taps
 from countem_tf.notes import NUM_KEYS
-from countem_tf.ops import ops_for
 from countem_tf.timing import samples_to_num_frames
 
 _DILATIONS = (1, 1, 2, 4, 8, 16)

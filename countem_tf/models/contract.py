@@ -7,7 +7,7 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from countem_tf.devices import visible_gpus
+from countem_tf.system.devices import visible_gpus
 
 #: The latest that can be read. A model is saved in the earliest format that can hold it.
 FORMAT_VERSION = 2

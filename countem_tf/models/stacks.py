@@ -5,9 +5,9 @@ from typing import Any
 import keras
 import tensorflow as tf
 
-from countem_tf.devices import visible_gpus
 from countem_tf.models.contract import EXPORTING
 from countem_tf.notes import NUM_KEYS
+from countem_tf.system.devices import visible_gpus
 
 #: Both were published with velocities over 128; the contract has them over 127.
 VELOCITY_SCALE = 128 / 127

@@ -8,8 +8,8 @@ import zlib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from countem_tf.atomic import atomic_path
 from countem_tf.errors import InputError
+from countem_tf.system.atomic import atomic_path
 
 if TYPE_CHECKING:
     from countem_tf.models.contract import Transcriber

@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from countem_tf.activations import Activations
-from countem_tf.atomic import atomic_path
+from countem_tf.inference.activations import Activations
 from countem_tf.notes import Notes
 from countem_tf.report.outputs import OutputFolder
 from countem_tf.scores.write import write_midi, write_note_table
+from countem_tf.system.atomic import atomic_path
 
 if TYPE_CHECKING:
     from countem_tf.alignment.verdicts import Verdict

@@ -8,7 +8,7 @@ from importlib import resources
 from pathlib import Path
 
 from countem_tf import __version__
-from countem_tf.atomic import atomic_path
+from countem_tf.system.atomic import atomic_path
 
 _WEB = resources.files("countem_tf.report") / "web"
 # A page can load nothing but what it holds.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from countem_tf.audio import audio_among, check_audio
 from countem_tf.errors import InputError
-from countem_tf.file_tree import folded
+from countem_tf.system.file_tree import folded
 
 RECORD_NAME = ".countem-written"
 

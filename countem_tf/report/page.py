@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from countem_tf.activations import Activations
 from countem_tf.alignment.verdicts import Verdict
 from countem_tf.audio.encode import file_to_mp3
+from countem_tf.inference.activations import Activations
 from countem_tf.notes import LOWEST_PITCH, Notes, pitch_to_name
 from countem_tf.report.advice import verdict_notice
 from countem_tf.report.markup import Markup, joined, table, tag, write_document

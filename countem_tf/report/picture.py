@@ -11,7 +11,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from countem_tf.activations import Activations
+from countem_tf.inference.activations import Activations
 from countem_tf.notes import HIGHEST_PITCH, LOWEST_PITCH, Notes, pitch_to_name
 from countem_tf.timing import frames_to_seconds, seconds_to_frames
 

@@ -12,9 +12,9 @@ import zipfile
 from contextlib import suppress
 from pathlib import Path
 
-from countem_tf.atomic import atomic_path
 from countem_tf.errors import InputError
 from countem_tf.scores.limits import MAX_TEXT_BYTES, check_size, read_bytes
+from countem_tf.system.atomic import atomic_path
 
 SUFFIXES = (".mscz", ".mscx", ".gp", ".gp3", ".gp4", ".gp5", ".gpx")
 PROGRAM_VARIABLE = "COUNTEM_MUSESCORE"

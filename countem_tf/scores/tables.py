@@ -9,10 +9,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from countem_tf.errors import InputError
-from countem_tf.file_tree import listed
 from countem_tf.scores.limits import MAX_NOTES, MAX_TEXT_BYTES, read_bytes
 from countem_tf.scores.text import bytes_to_text
 from countem_tf.scores.workbook import read_sheets
+from countem_tf.system.file_tree import listed
 
 _DELIMITERS = ("\t", ";", ",", "|")
 _MAX_LINES = 2 * MAX_NOTES

@@ -10,7 +10,6 @@ from pathlib import Path
 import mido
 import numpy as np
 
-from countem_tf import atomic
 from countem_tf.errors import InputError
 from countem_tf.notes import Notes
 from countem_tf.scores.midi_bends import (
@@ -20,6 +19,7 @@ from countem_tf.scores.midi_bends import (
     bend_events,
     bend_range_messages,
 )
+from countem_tf.system import atomic
 
 MIN_TEMPO_BPM = 4.0
 MAX_TEMPO_BPM = 1000.0

@@ -11,7 +11,6 @@ import soundfile
 import soxr
 from numpy.random import Generator
 
-from countem_tf.atomic import atomic_path, write_text
 from countem_tf.notes import Notes, pitch_to_hz
 from countem_tf.scores.counts import format_histogram
 from countem_tf.scores.write import write_note_table
@@ -23,6 +22,7 @@ from countem_tf.synthesis.instruments import RENDER_RATE_HZ, Instrument, Voice
 from countem_tf.synthesis.lines import melody
 from countem_tf.synthesis.performer import perform
 from countem_tf.synthesis.scenes import one_at_a_time
+from countem_tf.system.atomic import atomic_path, write_text
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 _CARILLON = Instrument("struck", (), 53, 86)

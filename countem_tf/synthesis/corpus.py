@@ -14,14 +14,14 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from countem_tf.atomic import atomic_path
 from countem_tf.audio.cache import CachedAudio, open_cached, store_audio
-from countem_tf.cores import usable_cores
 from countem_tf.notes import Notes
 from countem_tf.synthesis import scenes
 from countem_tf.synthesis.collection import Music, draw_excerpt
 from countem_tf.synthesis.curves import pick
 from countem_tf.synthesis.sources import ADDITIVE, Sources, sample_folders
+from countem_tf.system.atomic import atomic_path
+from countem_tf.system.cores import usable_cores
 
 CLIP_S = 12.0
 _MOST_THREADS = 4

@@ -10,9 +10,9 @@ import soundfile
 import soxr
 from numpy.random import Generator
 
-from countem_tf.atomic import atomic_path
 from countem_tf.errors import InputError
 from countem_tf.synthesis.curves import pick
+from countem_tf.system.atomic import atomic_path
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 VOICE_NAME = re.compile(r"([a-z]{2,3})_([A-Z]{2})-(\w+)-(x_low|low|medium|high)")

@@ -13,12 +13,12 @@ from numpy.random import Generator
 
 from countem_tf.audio import audio_among, read_audio
 from countem_tf.errors import InputError
-from countem_tf.file_tree import listed
 from countem_tf.notes import HIGHEST_PITCH, LOWEST_PITCH, Notes
 from countem_tf.scores.cells import STEP_SEMITONES
 from countem_tf.synthesis.curves import rms
 from countem_tf.synthesis.instruments import RENDER_RATE_HZ, Instrument, Voice, programs_named
 from countem_tf.synthesis.measure import sounds_at
+from countem_tf.system.file_tree import listed
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 _NAME = re.compile(r"(?<![a-z])([a-g])([#s♯]|[b♭]|)([0-8])(?!\d)", re.IGNORECASE)

@@ -9,7 +9,7 @@ from typing import IO, Any
 
 import numpy as np
 
-from countem_tf.atomic import atomic_path
+from countem_tf.system.atomic import atomic_path
 
 _KEPT = 2
 _logger = logging.getLogger(__name__)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import tensorflow as tf
 
-from countem_tf.devices import claim_gpus, visible_gpus
 from countem_tf.errors import InputError
-from countem_tf.file_tree import listed
+from countem_tf.system.devices import claim_gpus, visible_gpus
+from countem_tf.system.file_tree import listed
 from countem_tf.training.workers import Workers
 
 _logger = logging.getLogger(__name__)

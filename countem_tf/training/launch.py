@@ -7,11 +7,11 @@ from contextlib import contextmanager
 import keras
 import tensorflow as tf
 
-from countem_tf import runtime
-from countem_tf.devices import report_devices, share_cores, visible_gpus
 from countem_tf.errors import InputError
 from countem_tf.models.contract import Transcriber
 from countem_tf.models.storage import load_model, save_model
+from countem_tf.system import runtime
+from countem_tf.system.devices import report_devices, share_cores, visible_gpus
 from countem_tf.training.cluster import Cluster
 from countem_tf.training.precision import choose_policy
 from countem_tf.training.run_folder import RunFolder

@@ -11,12 +11,12 @@ import scipy.fft
 import tensorflow as tf
 
 from countem_tf.audio.cache import CachedAudio
-from countem_tf.cores import usable_cores
+from countem_tf.audio.level import level_gain
 from countem_tf.errors import InputError
 from countem_tf.labeling.labels import Labels
-from countem_tf.level import level_gain
 from countem_tf.models.contract import Transcriber
-from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, VELOCITY_DB_PER_DECADE, Notes
+from countem_tf.notes import VELOCITY_DB_PER_DECADE, Notes
+from countem_tf.system.cores import usable_cores
 from countem_tf.timing import SAMPLE_RATE_HZ, samples_to_num_frames, seconds_to_frames
 from countem_tf.training.pitch_shift import MARGIN_SAMPLES, shift_crop, source_length
 from countem_tf.training.settings import RunSettings
@@ -33,7 +33,6 @@ _CROPS_IN_FLIGHT = min(2 * usable_cores(), 32)
 class Crops:
     """An endless, numbered supply of crops. Recordings are drawn by `weights`, or by length.
 
-    `pitches` has, for each recording, those that need be computed; `None` stands for all.
     Crops of the `taught` recordings, by index, take their targets from the trainer's teacher.
     """
 
@@ -43,10 +42,9 @@ class Crops:
         recordings: Sequence[LabelledAudio],
         settings: RunSettings,
         weights: Sequence[int] = (),
-        pitches: Sequence[range | None] = (),
         taught: range = range(0),
     ) -> None:
-        self._pitches, self._taught = pitches, taught
+        self._taught = taught
         self._model, self._recordings, self._settings = model, recordings, settings
         #: What stopped the reading of a crop. tf.data itself passes on only an error's text.
         self.failure: InputError | None = None
@@ -62,7 +60,6 @@ class Crops:
         """For each step, one batch for each of this worker's replicas.
 
         A batch has `audio [batch, samples]` and the `[batch, frames, 88]` targets of `targets`.
-        With `pitches` it has `keys [batch, 2]`: the first key of each crop, and one past its last.
         With `taught` it has `is_taught [batch]`.
         """
         context = context or tf.distribute.InputContext()
@@ -83,8 +80,8 @@ class Crops:
 
     @tf.autograph.experimental.do_not_convert
     def _crop(self, number: tf.Tensor) -> dict[str, tf.Tensor]:
-        audio, semitones, keys, is_taught, *tables = tf.numpy_function(
-            self._read, [number], [tf.float32] * 7, stateful=False
+        audio, semitones, is_taught, *tables = tf.numpy_function(
+            self._read, [number], [tf.float32] * 6, stateful=False
         )
         audio, (notes, ignored, extent) = shift_crop(
             tf.reshape(audio, [-1]),
@@ -94,14 +91,12 @@ class Crops:
         )
         num_frames = samples_to_num_frames(self._crop_samples, self._model.hop_samples)
         targets = notes_to_targets(self._model, notes, ignored, extent, num_frames)
-        if any(self._pitches):
-            targets["keys"] = tf.cast(tf.reshape(keys, [2]), tf.int32)
         if self._taught:
             targets["is_taught"] = tf.reshape(is_taught, []) > 0
         return {"audio": audio[: self._crop_samples], **targets}
 
     def _read(self, number: int) -> list[np.ndarray]:
-        """Unshifted audio, shift, keys, whether it is taught; notes, ignored spans, recording."""
+        """Unshifted audio, shift, whether it is taught; notes, ignored spans, recording."""
         settings = self._settings
         rng = np.random.default_rng([settings.seed, int(number)])
         position = rng.integers(self._ends[-1])
@@ -132,19 +127,8 @@ class Crops:
         except InputError as error:
             self.failure = error
             raise
-        keys = _keys(self._pitches[index] if self._pitches else None, int(semitones))
         is_taught = np.array(int(index) in self._taught, np.float32)
-        return [samples, np.array(semitones, np.float32), keys, is_taught, *tables]
-
-
-def _keys(pitches: range | None, semitones: int) -> np.ndarray:
-    """Float32 `[2]`: the first key of shifted pitches and one past the last, never equal."""
-    ends = (
-        np.add([pitches.start, pitches.stop], semitones - LOWEST_PITCH)
-        if pitches
-        else [0, NUM_KEYS]
-    )
-    return np.clip(ends, [0, 1], [NUM_KEYS - 1, NUM_KEYS]).astype(np.float32)
+        return [samples, np.array(semitones, np.float32), is_taught, *tables]
 
 
 def _near(notes: Notes, start_s: float, end_s: float) -> np.ndarray:

@@ -4,7 +4,7 @@ import logging
 import os
 from pathlib import Path
 
-from countem_tf.devices import visible_gpus
+from countem_tf.system.devices import visible_gpus
 
 _CPU_FILE = Path("/proc/cpuinfo")
 # Linux's names for the instructions, on x86 and on Arm.

@@ -10,10 +10,10 @@ from typing import Any
 import filelock
 
 from countem_tf import __version__
-from countem_tf.atomic import PARTIAL_PREFIX, remove, write_text
 from countem_tf.errors import InputError
-from countem_tf.file_tree import listed
 from countem_tf.models.storage import MODEL_FILE_NAME
+from countem_tf.system.atomic import PARTIAL_PREFIX, remove, write_text
+from countem_tf.system.file_tree import listed
 from countem_tf.training.settings import RunSettings
 
 FORMAT_VERSION = 2

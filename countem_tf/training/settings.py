@@ -8,7 +8,7 @@ from typing import Any
 
 from countem_tf.errors import InputError
 from countem_tf.labeling.settings import LabelSettings
-from countem_tf.options import REQUIRED, option
+from countem_tf.system.options import REQUIRED, option
 
 
 def _like(name: str, default: Any) -> Any:

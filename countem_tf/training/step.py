@@ -6,9 +6,9 @@ from contextlib import contextmanager
 import keras
 import tensorflow as tf
 
-from countem_tf.cores import usable_cores
-from countem_tf.devices import visible_gpus
 from countem_tf.models.contract import Transcriber
+from countem_tf.system.cores import usable_cores
+from countem_tf.system.devices import visible_gpus
 from countem_tf.training.loss import head_losses
 from countem_tf.training.settings import RunSettings
 from countem_tf.training.teacher import with_taught_targets
@@ -87,12 +87,11 @@ class Trainer:
 
     def _gradients(self, batch: Batch, scale: tf.Tensor) -> _Gradients:
         if visible_gpus() or not self.model.fills_a_core:
-            return self._batch_gradients(batch, scale, None)
+            return self._batch_gradients(batch, scale)
 
         # One crop to a core, whose cache it fits. The sum over crops has a fixed order.
         def of_crop(crop: Batch) -> _Gradients:
-            keys = slice(*tf.unstack(crop["keys"], 2)) if "keys" in crop else None
-            return self._batch_gradients({n: x[tf.newaxis] for n, x in crop.items()}, scale, keys)
+            return self._batch_gradients({n: x[tf.newaxis] for n, x in crop.items()}, scale)
 
         losses = dict.fromkeys([*self._heads, "total"], tf.float32)
         each = tf.map_fn(
@@ -103,16 +102,12 @@ class Trainer:
         )
         return tf.nest.map_structure(lambda values: tf.reduce_sum(values, axis=0), each)
 
-    def _batch_gradients(self, targets: Batch, scale: tf.Tensor, keys: slice | None) -> _Gradients:
+    def _batch_gradients(self, targets: Batch, scale: tf.Tensor) -> _Gradients:
         features = self.model.features(targets["audio"])
         if self._teacher is not None and "is_taught" in targets:
             targets = with_taught_targets(self._teacher, features, targets, self._heads)
         with tf.GradientTape() as tape:
-            if keys is None:
-                outputs = self.model.heads(features, self._heads, training=True)
-            else:
-                outputs = self.model.heads_of_keys(features, self._heads, keys)
-                targets = {name: targets[name][..., keys] for name in (*self._heads, "weight")}
+            outputs = self.model.heads(features, self._heads, training=True)
             by_crop = head_losses(outputs, targets, self.model.positive_weight)
             losses = {n: tf.reduce_sum(x) / self._settings.batch_size for n, x in by_crop.items()}
             losses["total"] = tf.reduce_sum(list(losses.values()))

@@ -5,11 +5,11 @@ import numpy as np
 import pytest
 from simulated_hearing import compose, hear, one_after_another, perform
 
-from countem_tf.activations import Activations
 from countem_tf.alignment.check import check_score
 from countem_tf.alignment.peaks import find_peaks
 from countem_tf.alignment.transposition import check_counts, transposed
 from countem_tf.alignment.verdicts import Verdict, write_verdicts
+from countem_tf.inference.activations import Activations
 from countem_tf.notes import Notes
 from countem_tf.scores.score import Counts, Score, Unfolding
 

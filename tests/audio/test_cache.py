@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from countem_tf.audio import cache, read_audio
 from countem_tf.audio.cache import cache_audio, open_cached, store_audio
+from countem_tf.audio.level import level_rms
 from countem_tf.errors import InputError
-from countem_tf.level import level_rms
 
 
 def noise(count, seed=0):

@@ -24,7 +24,7 @@ TEST_SETS = {
     "musicnet": {"maestro", "guitarset", "urmp"},
     "musicnet_piano": {"maestro", "guitarset", "urmp"},
 }
-STAGES = ["pretrain", "pretrain_2", "pretrain_3", "pretrain_4"]
+STAGES = ["pretrain", "pretrain_2", "pretrain_3"]
 SHORT = [
     f"--init={TINY_MODEL}",
     "--steps=2",

@@ -3,10 +3,10 @@ import json
 import pytest
 from tone_model import TUNE, record, tone_model_file  # noqa: F401
 
-from countem_tf import runtime
 from countem_tf.cli.main import main
 from countem_tf.notes import Notes
 from countem_tf.scores.write import write_midi, write_note_table
+from countem_tf.system import runtime
 
 FILES = ["evaluate", "--estimates=est", "--references=ref"]
 

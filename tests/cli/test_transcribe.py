@@ -9,10 +9,10 @@ import soundfile
 from processes import ROOT, run_command
 from tone_model import TUNE, assert_same_tune, record, tone_model_file  # noqa: F401
 
-from countem_tf import runtime
 from countem_tf.cli.main import main
 from countem_tf.notes import Notes
 from countem_tf.scores.read import read_notes
+from countem_tf.system import runtime
 
 
 @pytest.fixture
@@ -116,7 +116,7 @@ def test_mistakes_stop_before_tensorflow(transcribe, tmp_path, capsys, monkeypat
 def start_with_fake_tensorflow(folder, source, **variables):
     (folder / "keras.py").write_text("import os; os.write(2, b'native chatter ')")
     (folder / "tensorflow.py").write_text(source)
-    script = "from countem_tf.runtime import *; start_tensorflow(); os.write(2, b'ours')"
+    script = "from countem_tf.system.runtime import *; start_tensorflow(); os.write(2, b'ours')"
     environment = {"PYTHONPATH": os.pathsep.join([str(folder), str(ROOT)]), **variables}
     return subprocess.run(
         [sys.executable, "-B", "-c", script],

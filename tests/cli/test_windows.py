@@ -33,7 +33,7 @@ def listen(event, arguments):
         warnings.warn("deprecated")
 sys.addaudithook(listen)
 from countem_tf.cli.main import main
-from countem_tf.runtime import start_tensorflow
+from countem_tf.system.runtime import start_tensorflow
 start_tensorflow()
 os.dup2 = None
 sys.exit(main(sys.argv[1:]))

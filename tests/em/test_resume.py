@@ -19,7 +19,7 @@ from countem_tf.training.checkpoints import load_checkpoint, save_checkpoint
 INTERRUPTED = """
 import os, pkgutil, sys
 from countem_tf.cli.main import main
-from countem_tf.runtime import start_tensorflow
+from countem_tf.system.runtime import start_tensorflow
 
 start_tensorflow()
 number, owner, name, text, nth, *flags = sys.argv[1:]
@@ -36,7 +36,7 @@ def watched(*arguments, **options):
 setattr(owner, name, watched)
 sys.exit(main(["train", *flags]))
 """
-WRITING = ("countem_tf.atomic", "_flush")
+WRITING = ("countem_tf.system.atomic", "_flush")
 CACHING = ("countem_tf.audio.cache", "_sealed", "")
 STEPPING = ("countem_tf.training.step:Trainer", "step", "")
 LABELLING = ("countem_tf.em.driver", "label_pair", "")

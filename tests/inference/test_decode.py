@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from countem_tf.activations import Activations
 from countem_tf.inference import decode
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.decode import decode_notes, notes_at
 from countem_tf.models.compact import CompactTranscriber
 from countem_tf.models.kong import Kong

@@ -10,12 +10,12 @@ from tone_model import TUNE, ToneTranscriber, assert_same_tune, play, record
 
 import countem_tf
 from countem_tf.audio.cache import store_audio
+from countem_tf.audio.level import level_rms
 from countem_tf.errors import InputError
 from countem_tf.inference import files
 from countem_tf.inference.chunks import plan_chunks
 from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.predict import Predictor
-from countem_tf.level import level_rms
 from countem_tf.models.compact import CompactTranscriber
 from countem_tf.notes import Notes
 
@@ -102,7 +102,7 @@ def test_a_bad_file_keeps_its_place_in_the_results(tmp_path):
 ON_TWO_REPLICAS = """
 import sys
 from pathlib import Path
-from countem_tf.runtime import start_tensorflow
+from countem_tf.system.runtime import start_tensorflow
 start_tensorflow()
 import numpy as np, tensorflow as tf
 cpu = tf.config.list_physical_devices("CPU")[0]

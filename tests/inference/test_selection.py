@@ -4,8 +4,8 @@ import soundfile
 from plain_music import RATE_HZ, STRING, compose, play
 
 import countem_tf
-from countem_tf.activations import Activations
 from countem_tf.cli.main import main
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.options import NoteOptions
 from countem_tf.inference.selection import select_notes
 from countem_tf.notes import Notes

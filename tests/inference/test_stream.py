@@ -12,8 +12,8 @@ from scipy.ndimage import uniform_filter1d
 
 import countem_tf
 from countem_tf import InputError, Notes, Stream
-from countem_tf.activations import Activations
 from countem_tf.evaluation.metrics import compare_notes
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.live_decode import LiveDecoder
 from countem_tf.models.contract import NOTE_HEADS, Transcriber

@@ -3,10 +3,10 @@ import pytest
 import scipy.optimize
 from simulated_hearing import FRAME_S, compose, hear, perform
 
-from countem_tf.activations import Activations
 from countem_tf.alignment.transposition import transposed
 from countem_tf.datasets.track import Track
 from countem_tf.evaluation.metrics import compare_notes
+from countem_tf.inference.activations import Activations
 from countem_tf.labeling.attacks import _COUNT_ERROR_NOTES, _COUNT_ERROR_SHARE, Attacks, share_out
 from countem_tf.labeling.histograms import Histograms
 from countem_tf.labeling.labelers import label_pair

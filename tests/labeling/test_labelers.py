@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from simulated_hearing import FRAME_S, compose, hear, one_after_another, perform
 
-from countem_tf.activations import Activations
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
 from countem_tf.evaluation.metrics import compare_notes
+from countem_tf.inference.activations import Activations
 from countem_tf.labeling.acceptance import histogram_distance
 from countem_tf.labeling.histograms import Histograms
 from countem_tf.labeling.labelers import label_pair

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
+from countem_tf.audio.level import level_gain, level_rms
 from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.export import export_model
 from countem_tf.inference.predict import Predictor
-from countem_tf.level import level_gain, level_rms
 from countem_tf.models.registry import ARCHITECTURES
 from countem_tf.models.storage import load_model, save_model
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, Notes, pitch_to_hz

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
-from countem_tf.activations import Activations
+from countem_tf.inference.activations import Activations
 from countem_tf.inference.decode import decode_notes
 from countem_tf.models.kong import Kong
 

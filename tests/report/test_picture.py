@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from countem_tf.activations import Activations
+from countem_tf.inference.activations import Activations
 from countem_tf.notes import Notes
 from countem_tf.report.picture import piano_roll_png
 

@@ -6,10 +6,10 @@ from dataset_layouts import build_layout
 from processes import run_command
 from tiny_runs import TINY_MODEL
 
-from countem_tf.api.pretraining_network import first_network, read_options
 from countem_tf.cli.main import main
 from countem_tf.errors import InputError
 from countem_tf.models.storage import load_model, save_model
+from countem_tf.pretraining.network import first_network, read_options
 from countem_tf.synthesis import sources
 from countem_tf.training.settings import PretrainSettings
 

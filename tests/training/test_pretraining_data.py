@@ -5,10 +5,10 @@ from musicxml_text import musicxml
 from plain_music import RATE_HZ, STRING, play
 from sound_files import write_note, write_speech
 
-from countem_tf.api.pretraining_data import PretrainData
 from countem_tf.errors import InputError
 from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.notes import Notes
+from countem_tf.pretraining.data import PretrainData
 from countem_tf.training.settings import PretrainSettings
 
 BARS = {"C4 E4 G4 C5": [60, 64, 67, 72], "F4 D4 B3 G3": [65, 62, 59, 55]}

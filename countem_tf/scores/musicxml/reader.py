@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from countem_tf.errors import InputError
-from countem_tf.file_tree import listed
 from countem_tf.notes import Notes
 from countem_tf.scores.limits import MAX_BARS, MAX_NOTES, MAX_UNFOLDINGS, check_length
 from countem_tf.scores.musicxml.bars import Bar
@@ -20,6 +19,7 @@ from countem_tf.scores.musicxml.routes import RoadMap, Route
 from countem_tf.scores.musicxml.signs import settle_signs
 from countem_tf.scores.musicxml.tablature import drop_doubled_tablature
 from countem_tf.scores.score import Unfolding
+from countem_tf.system.file_tree import listed
 
 _VOICE_PROGRAM = 53
 logger = logging.getLogger(__name__)

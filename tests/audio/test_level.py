@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from countem_tf.level import BLOCK_SAMPLES, block_levels, level_gain, level_rms
+from countem_tf.audio.level import BLOCK_SAMPLES, block_levels, level_gain, level_rms
 
 TONE = np.sin(2 * np.pi * np.arange(8 * BLOCK_SAMPLES) / 64).astype(np.float32)
 

@@ -15,9 +15,9 @@ from tiny_runs import TINY_MODEL, tiny_flags
 from tone_model import ToneTranscriber, play, record
 
 import countem_tf
-from countem_tf import devices, runtime
 from countem_tf.cli.main import main
 from countem_tf.inference.predict import Predictor
+from countem_tf.system import devices, runtime
 from countem_tf.training.cluster import _local_devices
 from countem_tf.training.step import Trainer
 from countem_tf.training.workers import Workers

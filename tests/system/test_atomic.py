@@ -3,8 +3,8 @@ import os
 
 import pytest
 
-from countem_tf.atomic import atomic_path, remove, write_text
 from countem_tf.errors import InputError
+from countem_tf.system.atomic import atomic_path, remove, write_text
 
 
 def test_the_old_file_stands_until_the_new_one_is_whole(tmp_path):

@@ -7,9 +7,6 @@ from dataclasses import asdict
 from functools import partial
 from typing import Any
 
-from countem_tf.api.pretraining_data import PretrainData
-from countem_tf.api.pretraining_network import first_network, read_options
-from countem_tf.atomic import write_text
 from countem_tf.evaluation.metrics import Metrics, mean_metrics
 from countem_tf.evaluation.tracks import evaluate_activations
 from countem_tf.models.storage import (
@@ -18,7 +15,10 @@ from countem_tf.models.storage import (
     model_digest,
     save_model,
 )
-from countem_tf.runtime import require_tensorflow
+from countem_tf.pretraining.data import PretrainData
+from countem_tf.pretraining.network import first_network, read_options
+from countem_tf.system.atomic import write_text
+from countem_tf.system.runtime import require_tensorflow
 from countem_tf.training.run_folder import RunFolder
 from countem_tf.training.settings import PretrainSettings
 from countem_tf.training.workers import Workers

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import tensorflow as tf
 
-from countem_tf.cores import usable_cores
+from countem_tf.system.cores import usable_cores
 
 _DRIVER_FILE = Path("/proc/driver/nvidia/version")
 _logger = logging.getLogger(__name__)

@@ -12,7 +12,6 @@ from countem_tf.audio.cache import cache_audio
 from countem_tf.datasets.registry import DEFAULT_DATASET, load_tracks
 from countem_tf.datasets.track import ScoreReader, Track
 from countem_tf.errors import InputError
-from countem_tf.file_tree import file_digest
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.models.storage import load_model
@@ -21,7 +20,7 @@ from countem_tf.synthesis import piper
 from countem_tf.synthesis.collection import read_collection
 from countem_tf.synthesis.corpus import Recipe, render_corpus
 from countem_tf.synthesis.sources import sample_folders
-from countem_tf.training.run_folder import is_from_first_release
+from countem_tf.system.file_tree import file_digest
 from countem_tf.training.settings import PretrainSettings
 
 if TYPE_CHECKING:
@@ -125,11 +124,10 @@ def _recipe(settings: PretrainSettings) -> Recipe:
         song_share=settings.song_share,
         held_out=held_out,
     )
-    is_old = is_from_first_release(settings.run_dir)
     if settings.midi_dir:
-        collection = read_collection(settings.midi_dir, with_printed=not is_old)
+        collection = read_collection(settings.midi_dir)
         recipe = replace(recipe, collection=collection, midi_share=settings.midi_share)
-    return replace(recipe, sound_version=1) if is_old else recipe
+    return recipe
 
 
 def _speech_files(source: str) -> list[Path]:

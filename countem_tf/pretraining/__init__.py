@@ -1,0 +1,1 @@
+"""Supervised training on rendered audio, which makes the bundled model."""

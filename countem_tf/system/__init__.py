@@ -1,0 +1,1 @@
+"""The machine and its files: cores and GPUs, starting TensorFlow, safe writes, folders."""
