@@ -1,7 +1,8 @@
 """What a user can do about each verdict of the score check."""
 
+from dataclasses import dataclass
+
 from countem_tf.alignment.verdicts import Verdict
-from countem_tf.report.markup import Markup, tag
 
 #: From the worst verdict to the best.
 _ADVICE = {
@@ -19,25 +20,24 @@ _ADVICE = {
 }
 
 
-def severity(verdict: Verdict) -> int:
-    """0 for the worst kind of verdict."""
-    return min(map(list(_ADVICE).index, verdict.verdict.split("+")))
+@dataclass(frozen=True)
+class Explanation:
+    """A verdict as the pages show it."""
+
+    name: str
+    confidence: float | None
+    #: What the check found, as a sentence, or "" if it found nothing.
+    finding: str
+    advice: str
+    needs_action: bool
+    #: 0 for the worst kind of verdict.
+    rank: int
 
 
-def advice(verdict: Verdict) -> str:
-    """What to do about its worst finding."""
-    return list(_ADVICE.values())[severity(verdict)]
-
-
-def finding(verdict: Verdict) -> str:
-    """Its detail as a sentence, if it has one."""
-    return verdict.detail and f"{verdict.detail[0].upper()}{verdict.detail[1:]}."
-
-
-def verdict_notice(verdict: Verdict) -> Markup | None:
-    """A paragraph on what the check found, if it found anything."""
-    if not verdict.detail:
-        return None
-    remedy = "" if advice(verdict).startswith("Nothing") else advice(verdict)
-    title = tag("strong", f"Score check: {verdict.verdict}.")
-    return tag("p", title, f" {finding(verdict)} {remedy}", class_="notice")
+def explain(verdict: Verdict) -> Explanation:
+    """Where the check found several things, the advice is for the worst of them."""
+    rank = min(map(list(_ADVICE).index, verdict.verdict.split("+")))
+    advice = list(_ADVICE.values())[rank]
+    finding = verdict.detail and f"{verdict.detail[0].upper()}{verdict.detail[1:]}."
+    needs_action = not advice.startswith("Nothing")
+    return Explanation(verdict.verdict, verdict.confidence, finding, advice, needs_action, rank)

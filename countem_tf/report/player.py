@@ -1,13 +1,16 @@
-"""A recording and its notes, as the element that `web/player.js` brings to life."""
+"""A recording and its notes, as the data that `web/player.js` reads."""
 
 import enum
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from countem_tf.notes import Notes
-from countem_tf.report.markup import Markup, json_script, tag, to_base64, web_file
+from countem_tf.report.templates import to_base64
+
+#: One set of notes that the listener can choose, such as "Before" or "After".
+Version = dict[str, object]
 
 
 class Kind(enum.IntEnum):
@@ -18,38 +21,30 @@ class Kind(enum.IntEnum):
     NOT_WRITTEN = 2
 
 
-#: Notes by their kind, and the kind that is drawn but not played, if any.
-Version = tuple[Mapping[Kind, Notes], Kind | None]
+def version(name: str, *by_kind: Notes, silent: Kind | None = None) -> Version:
+    """Takes the notes of each `Kind`, in order. The `silent` kind is drawn but not played."""
+    rows = np.concatenate([np.c_[n.rows(), np.full(len(n), k)] for k, n in enumerate(by_kind)])
+    rows = rows[np.lexsort(rows.T[::-1])]
+    # The columns are onset s, offset s, pitch, velocity and kind.
+    columns = rows.T[:2].round(3).tolist() + rows.T[2:].astype(int).tolist()
+    return {"name": name, "notes": list(zip(*columns, strict=True)), "silentKind": silent}
 
 
-def player(
+def player_data(
     mp3: bytes,
     duration_s: float,
-    versions: Mapping[str, Version],
-    *more: object,
-    tuning_semitones: float = 0.0,
+    tuning_semitones: float,
+    versions: Sequence[Version],
+    *,
     bars: Sequence[tuple[float, int]] = (),
     midi: Path | None = None,
-) -> Markup:
-    """The listener chooses among `versions` by name. In `more`, a `data_time` seeks when clicked.
-
-    `bars` are each bar's start and number. `midi` is offered for download.
-    """
-    content = {
+) -> dict[str, object]:
+    """`bars` has each bar's start and number. `midi` is offered for download."""
+    return {
         "audio": to_base64(mp3),
         "duration": duration_s,
         "cents": round(100 * tuning_semitones, 1),
-        "versions": [
-            {"name": name, "notes": _rows(notes), "silentKind": silent}
-            for name, (notes, silent) in versions.items()
-        ],
+        "versions": versions,
         "bars": bars,
         "midi": midi and {"name": midi.name, "content": to_base64(midi.read_bytes())},
     }
-    return tag("section", web_file("player.html"), *more, json_script(content), class_="player")
-
-
-def _rows(by_kind: Mapping[Kind, Notes]) -> list[list[float]]:
-    """Onset s, offset s, pitch, velocity and kind, by onset."""
-    rows = np.concatenate([np.c_[n.rows(), np.full(len(n), kind)] for kind, n in by_kind.items()])
-    return [[round(a, 3), round(b, 3), *map(int, rest)] for a, b, *rest in sorted(rows.tolist())]

@@ -8,7 +8,9 @@ from plain_music import RATE_HZ, STRING, compose, play
 import countem_tf
 from countem_tf import Notes
 from countem_tf.cli.main import main
+from countem_tf.inference.activations import Activations
 from countem_tf.notes import pitch_to_name
+from countem_tf.report.page import write_notes_page
 from countem_tf.scores.read import read_notes
 
 NAME = "<img src=x onerror=alert(1)> <!--<script> Dvořák & 'co\""
@@ -61,6 +63,18 @@ def test_names_stay_text_and_the_download_is_the_midi_file(browser, transcribed)
         with page.expect_download() as download:
             page.click(".download")
         assert download.value.path().read_bytes() == transcribed.with_suffix(".mid").read_bytes()
+
+
+def test_a_name_that_is_not_utf_8_stays_text_in_the_page_and_in_its_data(browser, tmp_path):
+    notes, midi = Notes.of([0.1], [0.5], [60]), tmp_path / f"{NAME}\udcff.mid"
+    midi.write_bytes(b"MThd")
+    soundfile.write(tmp_path / "a.wav", np.zeros(RATE_HZ), RATE_HZ)
+    heard = Activations(512, np.zeros((32, 88), np.float32))
+    write_notes_page(midi.with_suffix(".html"), tmp_path / "a.wav", notes, heard, midi)
+    with opened(browser, midi.with_suffix(".html").rename(tmp_path / "a.html")) as page:
+        assert page.title() == f"{NAME}?"
+        assert page.inner_text("h1 + p") == "0:01 · 1 note heard · C4 to C4"
+        assert page.get_attribute(".download", "download").startswith(NAME)
 
 
 def test_space_plays_the_cursor_moves_and_a_click_seeks(browser, transcribed):
