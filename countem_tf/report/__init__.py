@@ -1,1 +1,1 @@
-"""Pictures of results."""
+"""Results as files: notes, pictures and pages."""

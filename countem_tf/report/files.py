@@ -25,11 +25,12 @@ def write_outputs(
 ) -> list[Path]:
     """Writes a file for each of the folder's suffixes, and returns their paths.
 
-    The page compares with a `checked` pair's score. A pair that was left out gets only its page.
+    With `checked`, the page compares the recording with its score. If the check left that pair
+    out, only the page is written.
     """
     is_left_out = checked and checked[1].score is None
     suffixes = [suffix for suffix in folder.suffixes if suffix == ".html" or not is_left_out]
-    # Claimed again, since the user may have saved a file there in the meantime.
+    # Claim the paths again: the user may have saved a file there since the command began.
     paths = [folder.claim(recording, suffix) for suffix in suffixes]
     for path in paths:
         if path.suffix == ".mid":

@@ -43,7 +43,7 @@ class OutputFolder:
             self._written = set()
 
     def refusals(self) -> dict[str, InputError]:
-        """By name, the recordings that are unreadable or whose outputs cannot be claimed."""
+        """The error for each recording that cannot be read, or whose outputs cannot be written."""
         refused = {}
         for recording, name in self._names.items():
             try:
@@ -82,7 +82,8 @@ class OutputFolder:
             return
         record = self._folder / RECORD_NAME
         try:
-            # Appending lets several runs share a folder; a torn line only costs an --overwrite.
+            # Appending lets several runs share a folder. At worst a line is damaged, and
+            # replacing that file then needs --overwrite.
             with record.open("a", encoding="ascii") as stream:
                 stream.write(fingerprint + "\n")
         except OSError as error:
@@ -100,7 +101,7 @@ class OutputFolder:
 
 
 def check_export_dir(folder: Path) -> None:
-    """Refuses a place for a SavedModel unless it is new, empty, or a SavedModel and no more."""
+    """Refuses to export to a folder that holds anything but an earlier SavedModel."""
     check_writable(folder, "--output_dir")
     entries = {path.name for path in folder.glob("*")} - _DESKTOP_LITTER
     others = entries - _SAVED_MODEL_ENTRIES if "saved_model.pb" in entries else entries

@@ -13,14 +13,14 @@ from matplotlib.ticker import MaxNLocator
 
 from countem_tf.inference.activations import Activations
 from countem_tf.notes import HIGHEST_PITCH, LOWEST_PITCH, Notes, pitch_to_name
-from countem_tf.timing import frames_to_seconds, seconds_to_frames
+from countem_tf.timing import frames_to_seconds, seconds_to_clock, seconds_to_frames
 
-# Like staves, a long piece wraps into rows; past the last row, rows get longer.
+# A long piece wraps into rows, like staves. If it would need too many, each row holds more time.
 _ROW_S = 30.0
 _MAX_ROWS = 12
 _WIDTH_INCHES = 16
 _DOTS_PER_INCH = 100
-# Under the width in pixels, so that drawing drops no column and with it an onset.
+# Fewer than the picture has pixels across. With more, drawing would skip some onsets.
 _MAX_COLUMNS = 1400
 
 
@@ -81,7 +81,7 @@ def _draw_grid(axes: Axes) -> None:
     axes.xaxis.set_major_locator(
         MaxNLocator(16, integer=True, min_n_ticks=1, steps=[1, 2, 3, 6, 10])
     )
-    axes.xaxis.set_major_formatter(lambda s, _: f"{int(s) // 60}:{int(s) % 60:02}")
+    axes.xaxis.set_major_formatter(lambda seconds, _: seconds_to_clock(seconds))
 
 
 def _draw_notes(axes: Axes, notes: Notes) -> None:

@@ -49,7 +49,7 @@ export function watchPointers(player) {
   canvas.addEventListener("wheel", turnWheel, { passive: false });
 }
 
-// Keys go to the player that was used last, unless the focused control has its own use for them.
+// Keys go to the player that was used last, unless the focused control needs them.
 export function watchKeys(players) {
   let current = players[0];
   for (const player of players) {

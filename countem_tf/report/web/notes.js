@@ -34,7 +34,7 @@ export class NoteList {
     return near.filter((note) => note.offset > start);
   }
 
-  // A binary search in a field that never falls.
+  // A binary search, so `field` must never decrease from one note to the next.
   firstWith(field, least) {
     let [low, high] = [0, this.all.length];
     while (low < high) {

@@ -13,7 +13,7 @@ const BLACK_KEYS = [1, 3, 6, 8, 10];
 const CURSOR_SHARE = 0.3;
 
 export class Roll {
-  // `lists` are all the note lists that it may show, and `bars` each bar's time and number.
+  // `lists` has the notes of every version. `bars` has each bar's time and number.
   constructor(canvas, duration, lists, bars) {
     Object.assign(this, { canvas, duration, bars, start: 0, pen: canvas.getContext("2d") });
     const pitches = [...new Set(lists.flatMap((list) => list.all.map((note) => note.pitch)))];
@@ -70,7 +70,7 @@ export class Roll {
     if (!isInView) this.scrollTo(time - CURSOR_SHARE * this.span);
   }
 
-  // Scrolls with the cursor. One that is too far right is drawn back gently.
+  // Scrolls with the cursor. If the cursor is too far right, the view catches up gradually.
   follow(time, elapsed) {
     this.reveal(time);
     const behind = time - CURSOR_SHARE * this.span - this.start;

@@ -8,7 +8,7 @@ const TICK_MS = 20;
 const AHEAD_S = 0.3;
 // The two clocks advance in coarse steps, so their difference is a median of this many readings.
 const READINGS = 15;
-// While it slows the sound down, Chromium's clock lags the sound by this, times what speed is lost.
+// In slowed playback, Chromium's clock lags the sound by this many seconds times (1 - speed).
 const SLOWED_LAG_S = navigator.userAgent.includes("Chrome/") ? 0.145 : 0;
 
 export class Transport {
@@ -90,7 +90,7 @@ export class Transport {
     this.setBalance(this.balance);
   }
 
-  // Forgets what was scheduled, after anything that moves the recording against the clock.
+  // Drops the scheduled notes. A seek, a pause or a change of speed makes their times wrong.
   restart() {
     this.synth?.silence();
     this.readings = [];
