@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tensorflow as tf
+from notes_compared import assert_same_notes
 from plain_music import RATE_HZ, pinned_clip
 
 import countem_tf
@@ -15,15 +16,6 @@ import countem_tf
 MODEL = Path(__file__).with_name("compact.keras")
 STORED = np.load(Path(__file__).with_name("outputs.npz"))
 CLIP = pinned_clip()
-
-
-def assert_same_notes(found, stored):
-    assert len(stored) > 100
-    # Onsets of one chord may swap places within the tolerance.
-    found, stored = (rows[np.lexsort((rows[:, 0], rows[:, 2]))] for rows in (found, stored))
-    np.testing.assert_array_equal(found[:, 2], stored[:, 2])
-    np.testing.assert_allclose(found[:, :2], stored[:, :2], atol=1e-4)
-    np.testing.assert_allclose(found[:, 3], stored[:, 3], atol=1)
 
 
 @pytest.mark.parametrize("head", ["onset", "sustain", "velocity"])
