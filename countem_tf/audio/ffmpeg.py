@@ -1,150 +1,235 @@
-"""MP3, and what phones and browsers record, decoded by the FFmpeg that PyAV's wheels bring.
+"""MP3, and what phones and browsers record, decoded by the FFmpeg in PyAV's wheels.
 
-FFmpeg is handed an open file and told its container, so it never guesses at a playlist, and it is
-allowed to open nothing else.
+FFmpeg gets an open file and a list of plain containers, so it follows no playlist or address.
 """
 
 import itertools
+import re
+from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import av
 import numpy as np
 
-from countem_tf.audio.faults import (
-    CONVERT,
-    FETCH_AGAIN,
-    PROTECTED,
-    AudioFault,
-    changes_format,
-    truncated,
-)
+from countem_tf.audio.containers import Plan
+from countem_tf.audio.faults import CONVERT, FETCH_AGAIN, GIVE_AUDIO, AudioFault, truncated
 
-#: Containers whose timestamps place the sound. The others' samples simply follow each other.
+_OPTIONS = {
+    "format_whitelist": "aac,aiff,amr,asf,avi,caf,flac,matroska,mov,mp3,mpegts,ogg,wav",
+    "protocol_whitelist": "none",
+}
+#: Containers whose timestamps place the sound. In the others, the samples just follow each other.
 _TIMED = ("mov", "matroska", "mpegts")
-# Timestamps jitter by less; a longer gap is a dropout, and is filled so that no later note moves.
+# Timestamps jitter by less. A longer gap is a dropout, and is filled so that no later note moves.
 _LEAST_GAP_S = 0.1
-# For one gap, and for how far all of them may outlast the sound.
+# The limit for one gap, and for how far all gaps together may outlast the sound.
 _MOST_GAP_S = 600
-# A later start is a cut from a longer stream, not a wait before the sound.
+# A stream that starts later than this was cut from a longer one, and is not padded with silence.
 _MOST_LEAD_IN_S = 60
-# FFmpeg's AAC encoder signs its first frame. This is its delay, where the container states none.
-_AAC_SIGNATURE, _AAC_DELAY_SAMPLES = b"Lavc", 1024
+# A muxer that writes to a pipe may declare an absurd length in place of none.
+_MOST_DECLARED_S = 1e6
+# A declared length may include the encoder's delay and padding.
+_SLACK_S = 0.2
+# The delays of FFmpeg's AAC encoder, which signs its first frame, and of LAME with its decoder.
+_AAC_DELAY_SAMPLES, _MP3_DELAY_SAMPLES = 1024, 1105
+# An MP3 declares its number of frames, if at all, in a silent first frame.
+_MP3_FRAME_COUNT = re.compile(
+    rb"(?s)(?:(?:Xing|Info)\0\0\0[\x01\x03\x07\x0f]|VBRI\0\x01.{8})(....)"
+)
+_MAX_MP3_FRAME_BYTES = 1441
+# Cover art can pass for a frame or two of another sample rate, but not for more in a row.
+_MOST_STRAY_FRAMES = 3
+_UNDECODABLE = f"is truncated, damaged or copy-protected: its sound does not decode. {FETCH_AGAIN}"
 
 
 class Sound(NamedTuple):
-    """`num_samples` is `None` where only decoding can tell."""
+    """A file's sound track. `declared_s` is 0 unless the track declares its own length."""
 
     rate_hz: int
     channels: int
-    num_samples: int | None
-    codec: str
+    seconds: float
+    declared_s: float
 
 
-def describe(path: Path, demuxer: str) -> Sound:
-    """A file's sound track, or an `AudioFault`."""
-    with _opened(path, demuxer) as (container, stream):
-        try:
-            first = next(container.decode(stream), None)
-        except av.FFmpegError as error:
-            raise AudioFault(f"is damaged: its sound does not decode. {FETCH_AGAIN}") from error
-        if first is None:
-            raise AudioFault(f"is empty: it has a header but no samples. {FETCH_AGAIN}")
-        num_samples = None
-        if demuxer in ("mov", "caf") and stream.duration:
-            num_samples = round(stream.duration * stream.time_base * first.sample_rate)
-        sound = Sound(first.sample_rate, first.layout.nb_channels, num_samples, stream.codec.name)
-    if demuxer == "mp3" and sound.codec.startswith("mp3"):
-        with _opened(path, demuxer) as (_, stream):
-            seconds = (stream.duration or 0) * stream.time_base
-            return sound._replace(num_samples=round(seconds * sound.rate_hz))
-    return sound
+def measure(path: Path, plan: Plan) -> Sound:
+    """Finds where the packets end, without decoding them, and refuses a file that ends early."""
+    with _opened(path, plan) as (container, track, kind):
+        packets = _packets(container, kind, track)
+        decoded = ((p, f) for p in packets if p.stream is track for f in _frames(p, kind))
+        if (opening := next(decoded, None)) is None:
+            raise AudioFault(_UNDECODABLE)
+        first, frame = opening
+        duration_s = float((track.duration or 0) * track.time_base)
+        declared_s, slack_s = duration_s * (kind in ("mov", "caf", "flac")), _SLACK_S
+        if kind == "mp3":
+            frame_s = float(first.duration * track.time_base)
+            declared_s, slack_s = frame_s * _mp3_frame_count(path, first.pos), 2.5 * frame_s
+        if kind in ("mov", "mp3") and declared_s > 1:  # both can seek exactly, which saves time
+            container.seek(round((min(declared_s, duration_s) - 1) / track.time_base), stream=track)
+            packets = _packets(container, kind, track)
+        elif kind == "aac":  # it declares no length, so a cut shows only as a frame that fails
+            packets = (packet for packet in packets for _ in packet.decode())
+        ends_s = _ends_s(itertools.chain([first], packets))
+        # Other containers declare one length for all their tracks.
+        expected_s = declared_s or _streamed_duration_s(path, kind)
+        found_s = ends_s[track.index] if declared_s else max(ends_s.values(), default=0)
+        if found_s < expected_s - slack_s:
+            raise truncated(f"it ends before the {expected_s:.1f} s that it declares")
+        seconds = ends_s[track.index] - _origin_s(container, kind)
+        if declared_s and abs(seconds - duration_s) < _SLACK_S:
+            seconds = duration_s  # which leaves out the encoder's padding
+        return Sound(frame.sample_rate, frame.layout.nb_channels, seconds, min(declared_s, seconds))
 
 
-def decode(path: Path, demuxer: str, rate_hz: int, channels: int) -> Iterator[np.ndarray]:
+def decode(path: Path, plan: Plan, sound: Sound) -> Iterator[np.ndarray]:
     """Float32 `[samples, channels]`, a frame at a time, from time 0, without the codec's delay."""
+    rate_hz, channels = sound.rate_hz, sound.channels
     position = 0  # of the next sample; below 0 while the delay is being dropped
-    sounded = 0
-    with _opened(path, demuxer) as (container, stream):
-        to_float = av.AudioResampler("flt")
-        try:
-            packets = _whole_packets(container, stream)
-            opening = list(itertools.islice(packets, 2))
-            origin_s = _origin_s(container, demuxer)
-            delay = _unstated_delay(container, stream, opening, origin_s)
-            frames = (f for packet in itertools.chain(opening, packets) for f in packet.decode())
-            for index, frame in enumerate(frames):
-                if (frame.sample_rate, frame.layout.nb_channels) != (rate_hz, channels):
-                    raise changes_format()
-                due = position if index else -delay
-                if demuxer in _TIMED and frame.time is not None:
-                    due = round((frame.time - origin_s) * rate_hz) - delay
-                silent = due - sounded
-                if max(due - position, silent - sounded) > _MOST_GAP_S * rate_hz:
-                    raise AudioFault(f"is damaged: its timestamps jump. {FETCH_AGAIN}")
-                if not index or due - position > _LEAST_GAP_S * rate_hz:
-                    for start in range(max(position, 0), due, rate_hz):
-                        yield np.zeros((min(rate_hz, due - start), channels), np.float32)
-                    position = due
-                for converted in to_float.resample(frame):
-                    samples = converted.to_ndarray().reshape(-1, channels)
-                    yield samples[max(-position, 0) :]
-                    position += len(samples)
-                    sounded += len(samples)
-        except (av.FFmpegError, ValueError) as error:
-            raise AudioFault(
-                f"is damaged or truncated after {max(position, 0) / rate_hz:.1f} s. {FETCH_AGAIN}"
-            ) from error
+    sounded = strays = 0
+    with _opened(path, plan) as (container, track, kind):
+        to_float: Any = av.AudioResampler("flt")
+        packets = (p for p in _packets(container, kind, track) if p.stream is track)
+        opening = list(itertools.islice(packets, 2))
+        origin_s = _origin_s(container, kind)
+        delay = _unstated_delay(container, kind, opening, origin_s)
+        frames = (f for p in itertools.chain(opening, packets) for f in _frames(p, kind))
+        for frame in frames:
+            is_stray = (frame.sample_rate, frame.layout.nb_channels) != (rate_hz, channels)
+            if (strays := strays + 1 if is_stray else 0) > _MOST_STRAY_FRAMES:
+                raise AudioFault(
+                    "changes its sample rate or channels on the way, as joined files do. "
+                    "Give the parts separately."
+                )
+            if is_stray:
+                continue
+            due = position if sounded else -delay
+            if kind in _TIMED and frame.time is not None:
+                due = round((frame.time - origin_s) * rate_hz) - delay
+            if max(due - position, due - 2 * sounded) > _MOST_GAP_S * rate_hz:
+                raise AudioFault(f"is damaged: its timestamps jump. {FETCH_AGAIN}")
+            if not sounded or due - position > _LEAST_GAP_S * rate_hz:
+                for start in range(max(position, 0), due, rate_hz):
+                    yield np.zeros((min(rate_hz, due - start), channels), np.float32)
+                position = due
+            for converted in to_float.resample(frame):
+                values = np.frombuffer(converted.planes[0], np.float32)  # quicker than to_ndarray
+                samples = values[: converted.samples * channels].reshape(-1, channels)
+                yield samples[max(-position, 0) :]
+                position += len(samples)
+                sounded += len(samples)
 
 
 @contextmanager
-def _opened(path: Path, demuxer: str) -> Iterator[tuple[Any, Any]]:
-    """The container, and the sound track that a player would choose."""
+def _opened(path: Path, plan: Plan) -> Iterator[tuple[Any, Any, str]]:
+    """The container, the sound track that a player would choose, and the demuxer's name."""
     with path.open("rb") as file:
+        # Without a name, FFmpeg goes by the content alone.
+        content: Any = SimpleNamespace(read=file.read, seek=file.seek, tell=file.tell)
+        options = _OPTIONS | ({"ignore_length": "1"} if plan.is_unfinished else {})
         try:
-            container = av.open(
-                file, "r", demuxer, {"protocol_whitelist": "none"}, metadata_errors="replace"
-            )
+            container = av.open(content, "r", plan.demuxer, options, metadata_errors="replace")
         except (av.FFmpegError, OSError, OverflowError) as error:
-            raise AudioFault(f"is damaged or truncated. {FETCH_AGAIN}") from error
+            file.seek(4)
+            if file.read(4) == b"ftyp":
+                raise truncated("it has no index, as if its recording never finished") from error
+            raise AudioFault(f"is not audio, or is truncated or damaged. {GIVE_AUDIO}") from error
         with container:
-            tracks = container.streams.audio
-            if not tracks:
-                kind = "is a video with" if container.streams.video else "has"
-                raise AudioFault(f"{kind} no sound track. Give a recording with sound.")
-            if any("enc_key_id" in track.metadata for track in tracks):
-                raise AudioFault(PROTECTED)
-            decodable = [track for track in tracks if track.codec_context is not None]
-            if not decodable:
-                raise AudioFault(f"has sound in an encoding that cannot be decoded. {CONVERT}")
-            default = av.stream.Disposition.default
-            yield container, max(decodable, key=lambda track: bool(track.disposition & default))
+            try:
+                yield container, _sound_track(container), container.format.name.split(",")[0]
+            except (av.FFmpegError, ValueError, OSError, OverflowError) as error:
+                raise AudioFault(_UNDECODABLE) from error
 
 
-def _whole_packets(container: Any, stream: Any) -> Iterator[Any]:
-    for packet in container.demux(stream):
-        if packet.is_corrupt and container.format.name != "mp3":  # whose frames were counted
+def _sound_track(container: Any) -> Any:
+    tracks = container.streams.audio
+    if not tracks:
+        kind = "is a video with" if container.streams.video else "has"
+        raise AudioFault(f"{kind} no sound track. Give a recording with sound.")
+    tags = {tag for holder in (container, *tracks) for tag in holder.metadata}
+    if tags & {"enc_key_id", "ASF_Protection_Type"}:
+        raise AudioFault("is copy-protected (DRM). Give an unprotected recording.")
+    decodable = [track for track in tracks if track.codec_context is not None]
+    if not decodable:
+        raise AudioFault(f"is copy-protected, or has an encoding that is unknown. {CONVERT}")
+    return max(decodable, key=lambda track: bool(track.disposition & av.stream.Disposition.default))
+
+
+def _packets(container: Any, kind: str, track: Any) -> Iterator[Any]:
+    """The packets of all tracks. A whole MP3 or WAV may end in a short one."""
+    for packet in container.demux():
+        if packet.is_corrupt and packet.stream is track and kind not in ("mp3", "wav"):
             raise truncated("a part of its sound is incomplete")
         yield packet
 
 
-def _origin_s(container: Any, demuxer: str) -> float:
+def _frames(packet: Any, kind: str) -> list[Any]:
+    """Tags within or after an MP3 come as packets that do not decode, and are skipped."""
+    try:
+        return packet.decode()
+    except av.FFmpegError:
+        if kind != "mp3" or not packet.stream.codec.name.startswith("mp3"):
+            raise
+        return []
+
+
+def _ends_s(packets: Iterator[Any]) -> dict[int, float]:
+    """Each track's end, by its index. A packet of unknown length is as long as the one before."""
+    starts: dict[int, int] = {}
+    ends_s: dict[int, float] = defaultdict(float)
+    for packet in packets:
+        if (start := packet.dts if packet.pts is None else packet.pts) is not None:
+            index, step = packet.stream.index, packet.time_base
+            length = packet.duration or start - starts.get(index, start)
+            end_s = (start + length) * step.numerator / step.denominator
+            starts[index], ends_s[index] = start, max(end_s, ends_s[index])
+    return ends_s
+
+
+def _mp3_frame_count(path: Path, first_packet_at: int) -> int:
+    """0 if none is declared. FFmpeg does not say whether its duration is this or a guess."""
+    with path.open("rb") as file:
+        file.seek(max(first_packet_at - 3 * _MAX_MP3_FRAME_BYTES, 0))
+        match = _MP3_FRAME_COUNT.search(file.read(4 * _MAX_MP3_FRAME_BYTES))
+    return int.from_bytes(match[1], "big") if match else 0
+
+
+def _streamed_duration_s(path: Path, kind: str) -> float:
+    """The declared length, or 0. Given a file that can seek, FFmpeg would go by its size."""
+    if kind in ("asf", "avi", "matroska"):
+        with suppress(av.FFmpegError), path.open("rb") as file:
+            pipe: Any = SimpleNamespace(read=file.read)
+            container: Any = av.open(pipe, "r", kind, _OPTIONS, metadata_errors="replace")
+            with container:
+                tracks_s = [s.duration * s.time_base for s in container.streams if s.duration]
+                seconds = float(max(tracks_s, default=(container.duration or 0) / av.time_base))
+                return seconds if seconds < _MOST_DECLARED_S else 0.0
+    return 0.0
+
+
+def _origin_s(container: Any, kind: str) -> float:
     """The timestamp that is the recording's time 0."""
     start_s = (container.start_time or 0) / av.time_base
-    return start_s if demuxer == "mpegts" or start_s > _MOST_LEAD_IN_S else 0.0
+    return start_s if kind == "mpegts" or start_s > _MOST_LEAD_IN_S else 0.0
 
 
-def _unstated_delay(container: Any, stream: Any, opening: list[Any], origin_s: float) -> int:
-    """How many samples late the sound is decoded, where only a known encoder tells."""
-    codec = stream.codec.name
-    if codec == "aac" and any(_AAC_SIGNATURE in bytes(packet) for packet in opening):
+def _unstated_delay(container: Any, kind: str, opening: list[Any], origin_s: float) -> int:
+    """By how many samples the sound is decoded late, where only its encoder's habits tell."""
+    track = opening[0].stream
+    codec = track.codec.name
+    if kind == "mp3" and codec.startswith("mp3") and not track.start_time:
+        # After leading padding, FFmpeg takes the frame that declares the length for sound.
+        extra = opening[0].duration if _MP3_FRAME_COUNT.search(bytes(opening[0])) else 0
+        return _MP3_DELAY_SAMPLES + round(extra * track.time_base * track.rate)
+    if codec == "aac" and any(b"Lavc" in bytes(packet) for packet in opening):
         # A container that knows of the delay starts the track early by it.
-        start_s = (opening[0].pts or 0) * stream.time_base
+        start_s = (opening[0].pts or 0) * track.time_base
         return _AAC_DELAY_SAMPLES * (abs(start_s - origin_s) < 1e-3)
     if codec in ("wmav1", "wmav2") and container.metadata.get("encoder", "").startswith("Lavf"):
         # The decoder drops two frames, as Microsoft's encoder needs. FFmpeg's adds only one.
         middle_hz = 32_000 if codec == "wmav1" else 22_050
-        return -512 if stream.rate <= 16_000 else -1024 if stream.rate <= middle_hz else -2048
+        return -512 if track.rate <= 16_000 else -1024 if track.rate <= middle_hz else -2048
     return 0

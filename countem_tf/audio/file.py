@@ -2,10 +2,10 @@
 
 import os
 import stat
-import tempfile
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
@@ -13,7 +13,7 @@ import numpy as np
 import soundfile
 
 from countem_tf.audio import containers
-from countem_tf.audio.faults import CONVERT, FETCH_AGAIN, GIVE_AUDIO, AudioFault, truncated
+from countem_tf.audio.faults import CONVERT, FETCH_AGAIN, AudioFault, truncated
 from countem_tf.errors import InputError
 
 MIN_RATE_HZ = 1000
@@ -22,72 +22,57 @@ _BLOCK_VALUES = 1 << 18
 _UNKNOWN_LENGTH = 2**63 - 1
 # Lossy formats count in frames, and their headers may be a frame or two out.
 _LENGTH_SLACK_S = 0.2
+_NO_SAMPLES = f"is empty: it has a header but no samples. {FETCH_AGAIN}"
 
 
 @dataclass(frozen=True)
 class AudioFile:
-    """A file that looks sound. `source` is the file itself, or a copy with its header mended."""
+    """A file that has passed the checks that need no decoding."""
 
-    source: Path
     rate_hz: int
     channels: int
-    num_samples: int
-    container: str
-    encoding: str
-    #: FFmpeg's name for the container, or `None` if libsndfile decodes it.
-    demuxer: str | None = None
+    seconds: float
+    #: The length that decoding must reach; 0 if the file declares none.
+    declared_s: float
+    _decode: Callable[[], Iterator[np.ndarray]]
+    #: libsndfile's names for the container and the encoding; `None` if FFmpeg decodes the file.
+    format: tuple[str, str] | None = None
 
     def blocks(self) -> Iterator[np.ndarray]:
         """Float32 `[samples, channels]` at the file's own rate."""
         decoded = 0
-        try:
-            for block in self._ffmpeg_blocks() if self.demuxer else self._libsndfile_blocks():
-                decoded += len(block)
-                yield block
-        except soundfile.LibsndfileError as error:
-            raise AudioFault(
-                f"is damaged or truncated after {decoded / self.rate_hz:.1f} s. {FETCH_AGAIN}"
-            ) from error
+        for block in self._decode():
+            decoded += len(block)
+            yield block
         self.check_length(decoded)
 
-    def _libsndfile_blocks(self) -> Iterator[np.ndarray]:
-        with self.source.open("rb", buffering=0) as file, _Stream(file) as stream:
-            while len(block := stream.read(_BLOCK_VALUES // self.channels, "float32", True)):
-                yield block
-
-    def _ffmpeg_blocks(self) -> Iterator[np.ndarray]:
-        from countem_tf.audio import ffmpeg
-
-        assert self.demuxer
-        frames, values = [], 0
-        for frame in ffmpeg.decode(self.source, self.demuxer, self.rate_hz, self.channels):
-            frames.append(frame)
-            if (values := values + frame.size) >= _BLOCK_VALUES:
-                yield np.concatenate(frames)
-                frames, values = [], 0
-        if values:
-            yield np.concatenate(frames)
-
-    def check_length(self, decoded: int) -> None:
+    def check_length(self, num_samples: int) -> None:
         """Refuses a file of which a decoder skipped a part, since all later notes would move."""
-        if self.num_samples - decoded > _LENGTH_SLACK_S * self.rate_hz:
-            raise AudioFault(
-                f"is damaged or truncated: {decoded / self.rate_hz:.1f} s of its "
-                f"{self.num_samples / self.rate_hz:.1f} s can be decoded. {FETCH_AGAIN}"
-            )
+        if not num_samples:
+            raise AudioFault(_NO_SAMPLES)
+        if (decoded_s := num_samples / self.rate_hz) < self.declared_s - _LENGTH_SLACK_S:
+            raise truncated(f"{decoded_s:.1f} s of its {self.declared_s:.1f} s can be decoded")
 
 
 @contextmanager
 def open_audio_file(path: Path) -> Iterator[AudioFile]:
     """The checked file. An `AudioFault` inside the block becomes an `InputError` that names it."""
     try:
-        with ExitStack() as cleanup:
-            yield _describe(*_sound_source(path, cleanup))
+        plan = _inspect(path)
+        file = _by_libsndfile(path) if plan.uses_libsndfile else None
+        file = file or _by_ffmpeg(path, plan)
+        if not MIN_RATE_HZ <= file.rate_hz <= _MAX_RATE_HZ:
+            raise AudioFault(
+                f"its sample rate is {file.rate_hz} Hz. Give {MIN_RATE_HZ} to {_MAX_RATE_HZ} Hz."
+            )
+        if not file.seconds:
+            raise AudioFault(_NO_SAMPLES)
+        yield file
     except AudioFault as fault:
         raise InputError(f"{path}: {fault}") from fault
 
 
-def _sound_source(path: Path, cleanup: ExitStack) -> tuple[Path, containers.Plan]:
+def _inspect(path: Path) -> containers.Plan:
     try:
         mode = path.stat().st_mode
         if not stat.S_ISREG(mode):
@@ -95,62 +80,56 @@ def _sound_source(path: Path, cleanup: ExitStack) -> tuple[Path, containers.Plan
             raise AudioFault(f"is {kind}. Give an audio file.")
         with path.open("rb") as stream:
             plan = containers.inspect(stream)
-            if plan.mended is None:
-                return path, plan
-            copy = Path(cleanup.enter_context(tempfile.TemporaryDirectory())) / "mended"
-            with copy.open("wb") as output:
-                output.writelines(plan.mended)
-            return copy, plan
     except FileNotFoundError as error:
         raise AudioFault("no such file. Check the path.") from error
     except OSError as error:
         raise AudioFault(
             f"cannot be read ({error.strerror}). Check the path and its permissions."
         ) from error
-
-
-def _describe(source: Path, plan: containers.Plan) -> AudioFile:
-    file = _by_libsndfile(source) if plan.uses_libsndfile else None
-    if file is None and plan.demuxer:
-        file = _by_ffmpeg(source, plan.demuxer)
-    if file is None and source.suffix.lower() == ".raw":
+    if path.suffix.lower() == ".raw" and not plan.uses_libsndfile:
         raise AudioFault(f"is raw audio, which does not say its rate or encoding. {CONVERT}")
-    if file is None:
-        raise AudioFault(
-            f"is not audio, or is damaged, or has an encoding that cannot be decoded. {GIVE_AUDIO}"
-        )
-    if not MIN_RATE_HZ <= file.rate_hz <= _MAX_RATE_HZ:
-        raise AudioFault(
-            f"its sample rate is {file.rate_hz} Hz. Give {MIN_RATE_HZ} to {_MAX_RATE_HZ} Hz."
-        )
-    if file.num_samples == _UNKNOWN_LENGTH:
-        file = replace(file, num_samples=sum(map(len, replace(file, num_samples=0).blocks())))
-    if not file.num_samples:
-        raise AudioFault(f"is empty: it has a header but no samples. {FETCH_AGAIN}")
-    return file
+    return plan
 
 
-def _by_libsndfile(source: Path) -> AudioFile | None:
-    with (
-        suppress(soundfile.LibsndfileError),
-        source.open("rb", buffering=0) as file,
-        _Stream(file) as stream,
-    ):
-        is_stated = stream.frames != _UNKNOWN_LENGTH
-        if stream.format == "FLAC" and is_stated and not stream.has_last_sample():
+def _by_libsndfile(path: Path) -> AudioFile | None:
+    """`None` if libsndfile lacks the encoding, which FFmpeg may have."""
+    decode = partial(_libsndfile_blocks, path)
+    with suppress(soundfile.LibsndfileError), path.open("rb", 0) as file, _Stream(file) as stream:
+        num_samples = stream.frames
+        if num_samples == _UNKNOWN_LENGTH:
+            num_samples = sum(map(len, decode()))
+        elif stream.format == "FLAC" and not stream.has_last_sample():
             raise truncated("its end is missing")
-        return AudioFile(
-            source, stream.samplerate, stream.channels, stream.frames, stream.format, stream.subtype
-        )
+        seconds, kind = num_samples / stream.samplerate, (stream.format, stream.subtype)
+        return AudioFile(stream.samplerate, stream.channels, seconds, seconds, decode, kind)
     return None
 
 
-def _by_ffmpeg(source: Path, demuxer: str) -> AudioFile:
+def _libsndfile_blocks(path: Path) -> Iterator[np.ndarray]:
+    try:
+        with path.open("rb", 0) as file, _Stream(file) as stream:
+            while len(block := stream.read(_BLOCK_VALUES // stream.channels, "float32", True)):
+                yield block
+    except soundfile.LibsndfileError as error:
+        raise truncated("a part of it does not decode") from error
+
+
+def _by_ffmpeg(path: Path, plan: containers.Plan) -> AudioFile:
     from countem_tf.audio import ffmpeg
 
-    rate_hz, channels, num_samples, codec = ffmpeg.describe(source, demuxer)
-    num_samples = _UNKNOWN_LENGTH if num_samples is None else num_samples
-    return AudioFile(source, rate_hz, channels, num_samples, demuxer.upper(), codec, demuxer)
+    sound = ffmpeg.measure(path, plan)
+
+    def blocks() -> Iterator[np.ndarray]:
+        frames, values = [], 0
+        for frame in ffmpeg.decode(path, plan, sound):
+            frames.append(frame)
+            if (values := values + frame.size) >= _BLOCK_VALUES:
+                yield np.concatenate(frames)
+                frames, values = [], 0
+        if values:
+            yield np.concatenate(frames)
+
+    return AudioFile(*sound, blocks)
 
 
 class _Stream(soundfile.SoundFile):

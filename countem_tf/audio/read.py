@@ -22,7 +22,7 @@ _SLICE_SAMPLES = 1 << 17
 def check_audio(path: str | os.PathLike[str]) -> float:
     """The length in seconds. Refuses what can be seen to be wrong without decoding the file."""
     with open_audio_file(Path(path)) as file:
-        return file.num_samples / file.rate_hz
+        return file.seconds
 
 
 def read_audio(path: str | os.PathLike[str]) -> np.ndarray:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from countem_tf.audio import read
 from countem_tf.audio.downmix import Collect, Result, downmix
 from countem_tf.audio.faults import AudioFault
 from countem_tf.audio.file import AudioFile, open_audio_file
@@ -23,7 +24,6 @@ _ENCODINGS = {
     "WAVEX": _WAV_ENCODINGS,
     "FLAC": ("PCM_S8", "PCM_16", "PCM_24"),
     "OGG": ("VORBIS",),
-    "MP3": ("mp3", "mp3float"),
 }
 _PIECE_S = 10
 # The resampler delays by half its filter: so many samples at the lower rate, 2 ms at 16 kHz.
@@ -49,17 +49,23 @@ def load_tfio() -> Any:
 
 
 def decode_audio(path: Path, collect: Collect[Result]) -> Result:
-    """As `audio.read.decode_audio`; the other decoders only check the file."""
+    """As `audio.read.decode_audio`, which still gets the files that need FFmpeg.
+
+    tensorflow-io would cut an unfinished WAV or joined MP3s short, and keep an unstated delay.
+    """
     import tensorflow as tf
 
     with _READER, open_audio_file(path) as file:
         tfio = load_tfio()
-        if file.encoding not in _ENCODINGS.get(file.container, ()):
-            kind = f"{file.container} ({file.encoding})"
+        if file.format is None:
+            return read.decode_audio(path, collect)
+        container, encoding = file.format
+        if encoding not in _ENCODINGS.get(container, ()):
+            kind = f"{container} ({encoding})"
             raise AudioFault(f"is {kind}, which tensorflow-io cannot read. {_USE_SOUNDFILE}")
         try:
             # TensorFlow would take a relative path with `://` in it for an address.
-            tensor = tfio.audio.AudioIOTensor(os.fsencode(file.source.absolute()))
+            tensor = tfio.audio.AudioIOTensor(os.fsencode(path.absolute()))
             file.check_length(int(tensor.shape[0]))
 
             def mix(weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -16,6 +16,7 @@ from countem_tf.errors import InputError
 
 KINDS = ["WAV", "RF64", "W64", "AIFF", "AU", "CAF", "FLAC", "MP3", "OGG", "OGG/OPUS"]
 ID3 = b"ID3\x03\0\0\0\0\x01\x00" + bytes(128)
+COVER = b"ID3\x03\0\0\x01\0\0\0" + np.random.default_rng(0).bytes(1 << 21)
 
 
 @cache
@@ -52,7 +53,7 @@ def assert_refused(path, cause, function=check_audio):
         (np.random.default_rng(0).bytes(100_000), "not audio"),
         (b"version https://git-lfs.github.com/spec/v1\noid sha256:0\n", "git lfs pull"),
         (b"\0\0\0\x20ftypM4A " + bytes(99), "truncated.*no index"),
-        (ID3 + b"\xff\xf1" + bytes(99), "no samples"),
+        (ID3 + b"\xff\xf1" + bytes(99), "truncated|damaged"),
         (b"MThd" + bytes(20), "is MIDI"),
         (b"\n<!DOCTYPE html><title>404</title>", "web page"),
         (ID3[:50], "truncated"),
@@ -60,12 +61,16 @@ def assert_refused(path, cause, function=check_audio):
         (encoded("WAV")[:40] + bytes(4), "no samples"),
         (encoded("WAV", rate_hz=44), "44 Hz"),
         (encoded("OGG") + encoded("OGG/OPUS"), "several Ogg streams"),
-        (encoded("MP3") + encoded("MP3", 22050), "changes its sample rate"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_the_cause_is_named(saved, data, cause):
     assert_refused(saved(data), cause)
+
+
+def test_mp3_files_of_two_rates_joined(saved):
+    path = saved(encoded("MP3") + encoded("MP3", 22050))
+    assert_refused(path, "changes its sample rate", read_audio)
 
 
 def test_what_is_no_file(tmp_path):
@@ -135,8 +140,10 @@ def test_a_flac_of_unstated_length(saved):
         lambda data, second: ID3 + data + b"TAG" + bytes(125),
         lambda data, second: bytes(300) + data + b"APETAGEX" + bytes(5000),
         lambda data, second: data[second:],
+        lambda data, second: COVER + data[second:],
+        lambda data, second: data + b"APETAGEX" + COVER[10:300_000],
     ],
-    ids=["tagged", "padded", "headerless"],
+    ids=["tagged", "padded", "headerless", "cover art first", "cover art last"],
 )
 def test_an_untidy_mp3_is_read_whole_and_in_time(saved, untidy, rate_hz, channels):
     data = encoded("MP3", rate_hz, channels)
@@ -144,6 +151,14 @@ def test_an_untidy_mp3_is_read_whole_and_in_time(saved, untidy, rate_hz, channel
     audio = read_audio(saved(untidy(data, data.index(data[:2], 4))))
     assert 0 <= len(audio) - len(expected) < 0.15 * 16000
     np.testing.assert_allclose(audio[:47000], expected[:47000], atol=1e-4)
+
+
+@pytest.mark.parametrize("kind", ["WAV", "FLAC"])
+@pytest.mark.parametrize("tag", [ID3, COVER], ids=["small", "large"])
+def test_a_tag_in_front_of_another_format(saved, kind, tag):
+    expected = read_audio(saved(encoded(kind)))
+    np.testing.assert_array_equal(read_audio(saved(tag + encoded(kind))), expected)
+    assert_refused(saved(tag + encoded(kind)[:-9000]), "truncated", read_audio)
 
 
 def test_joined_mp3_files_are_read_to_the_end(saved):

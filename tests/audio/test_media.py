@@ -1,6 +1,7 @@
 """Phone and browser formats. Every file is named .wav, since the content alone decides."""
 
 import socket
+import struct
 
 import av
 import numpy as np
@@ -8,6 +9,7 @@ import pytest
 from media_files import write_media
 
 from countem_tf.audio import check_audio, ffmpeg, read_audio
+from countem_tf.audio.containers import Plan
 from countem_tf.audio.faults import AudioFault
 from countem_tf.errors import InputError
 
@@ -36,6 +38,7 @@ KINDS = {
     "transport stream": ("mpegts", "aac", 48000, {}),
     "bwf": ("wav", "pcm_s24le", 48000, {"write_bext": "1"}),
     "mp3": ("mp3", "libmp3lame", 44100, {}),
+    "mp3 with no header": ("mp3", "libmp3lame", 44100, {"write_xing": "0"}),
 }
 
 
@@ -74,6 +77,18 @@ def test_sound_that_starts_after_the_picture_stays_in_step_with_it(made, kind):
     assert times_s(audio, 0.5) == pytest.approx(np.add(BURSTS_S, 0.5), abs=0.002)
 
 
+def test_sound_that_starts_late_or_ends_early_is_not_taken_for_truncated(made, tmp_path):
+    assert len(read_audio(made("wma", video="wmv2", start_s=2))) > 2.9 * 16000
+    path = write_media(tmp_path / "a.mkv", np.zeros(2400), 8000, "matroska", "aac", video="mpeg4")
+    assert len(read_audio(path)) / 16000 == pytest.approx(0.3, abs=0.15)
+
+
+def test_aac_behind_large_cover_art(made):
+    path = made("adts")
+    path.write_bytes(b"ID3\x03\0\0\x01\0\0\0" + bytes(1 << 21) + path.read_bytes())
+    assert times_s(read_audio(path)) == pytest.approx(BURSTS_S, abs=0.001)
+
+
 def test_a_dropout_does_not_move_later_notes(made):
     audio = read_audio(made("live webm", gap=(1.5, 0.6)))
     assert times_s(audio) == pytest.approx(BURSTS_S, abs=0.002)
@@ -99,7 +114,12 @@ def test_a_protected_file(made):
     with pytest.raises(InputError, match="copy-protected"):
         check_audio(made("m4a", encryption_scheme="cenc-aes-ctr", **key))
     data = (path := made("wma")).read_bytes()
-    path.write_bytes(data[:30] + bytes.fromhex("fbb3112223bdd211b4b700a0c955fc6e") + data[46:])
+    # ASF's Content Encryption Object: secret data, protection type, key and licence address.
+    fields = b"".join(struct.pack("<I", 4) + text for text in (b"abc\0", b"DRM\0") * 2)
+    added = bytes.fromhex("fbb3112223bdd211b4b700a0c955fc6e") + struct.pack("<Q", 56) + fields
+    size, objects = struct.unpack_from("<QI", data, 16)
+    header = data[:16] + struct.pack("<QI", size + len(added), objects + 1) + data[28:30]
+    path.write_bytes(header + added + data[30:])
     with pytest.raises(InputError, match="copy-protected"):
         check_audio(path)
 
@@ -108,7 +128,7 @@ def test_a_huge_jump_in_time_is_refused_and_not_filled(tmp_path):
     path = tmp_path / "a.mkv"
     write_media(path, np.zeros(700 * 8000), 8000, "matroska", "flac", gap=(1, 690))
     with pytest.raises(InputError, match="timestamps jump"):
-        check_audio(path)
+        read_audio(path)
 
 
 def test_many_gaps_that_are_each_short_enough_are_refused_too(tmp_path):
@@ -119,7 +139,7 @@ def test_many_gaps_that_are_each_short_enough_are_refused_too(tmp_path):
             frame.sample_rate, frame.pts = 8000, index * 590 * 8000
             container.mux(sound.encode(frame))
     with pytest.raises(InputError, match="timestamps jump"):
-        check_audio(path)
+        read_audio(path)
 
 
 def test_a_playlist_opens_neither_files_nor_connections(made, tmp_path):
@@ -130,11 +150,11 @@ def test_a_playlist_opens_neither_files_nor_connections(made, tmp_path):
             "hls": f"#EXTM3U\n#EXT-X-TARGETDURATION:3\n#EXTINF:3,\n{url}\n#EXT-X-ENDLIST\n",
             "concat": f"ffconcat version 1.0\nfile {made('m4a').name}\n",
         }
-        for demuxer, text in lists.items():
+        for text in lists.values():
             (path := tmp_path / "list.m4a").write_text(text)
             with pytest.raises(InputError, match="is a playlist"):
                 read_audio(path)
             with pytest.raises(AudioFault):
-                ffmpeg.describe(path, demuxer)
+                ffmpeg.measure(path, Plan(uses_libsndfile=False))
         with pytest.raises(BlockingIOError):
             server.accept()
