@@ -12,6 +12,8 @@ import zipfile
 from contextlib import suppress
 from pathlib import Path
 
+import platformdirs
+
 from countem_tf.errors import InputError
 from countem_tf.scores.limits import MAX_TEXT_BYTES, check_size, read_bytes
 from countem_tf.system.atomic import atomic_path
@@ -41,7 +43,8 @@ def find_program() -> str | None:
 def to_musicxml(path: Path) -> bytes:
     """The file as MusicXML. It is converted once, and kept in the user's cache by its content."""
     data = read_bytes(path, MAX_TEXT_BYTES)
-    kept = _cache_dir() / f"{hashlib.sha256(data).hexdigest()[:32]}.musicxml"
+    cache_dir = platformdirs.user_cache_path("countem-tf", appauthor=False) / "scores"
+    kept = cache_dir / f"{hashlib.sha256(data).hexdigest()[:32]}.musicxml"
     with suppress(InputError):
         return read_bytes(kept, MAX_TEXT_BYTES)
     if (program := find_program()) is None:
@@ -57,11 +60,6 @@ def to_musicxml(path: Path) -> bytes:
     with suppress(InputError), atomic_path(kept) as partial:  # it only saves time
         partial.write_bytes(converted)
     return converted
-
-
-def _cache_dir() -> Path:
-    root = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or "~/.cache"
-    return Path(os.path.expanduser(root), "countem-tf", "scores")  # noqa: PTH111 (never raises)
 
 
 def _convert(program: str, path: Path, data: bytes) -> bytes:

@@ -96,7 +96,7 @@ def test_frequencies_are_not_taken_for_midi_numbers(
 
 @pytest.fixture
 def score(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setattr("platformdirs.user_cache_path", lambda app, **_: tmp_path / "cache" / app)
     (tmp_path / "-tune.gp5").write_bytes(b"tabs")
     return tmp_path / "-tune.gp5"
 
@@ -120,6 +120,7 @@ def test_a_file_is_converted_once_until_it_changes(score, tmp_path, monkeypatch)
     score.write_bytes(b"other tabs")
     count(score)
     assert (tmp_path / "log").read_text().split() == ["run"] * 2
+    assert len(list((tmp_path / "cache/countem-tf/scores").iterdir())) == 2
 
 
 @pytest.mark.parametrize(("script", "cause"), [("sleep 99", "within"), ("exit 1", "cannot open")])
