@@ -23,6 +23,7 @@ setup(
     install_requires=[
         "absl-py>=2.0",
         "av>=15.1",
+        "beautifulsoup4>=4.13",
         "filelock>=3.12",
         "h5py>=3.10",
         "jinja2>=3.1",

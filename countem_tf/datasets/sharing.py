@@ -83,5 +83,7 @@ def _find(row: Row, column: str, spellings: dict[str, list[Path]]) -> Path:
     if not found:
         near = nearest_file(text, [files[0] for files in spellings.values()])
         hint = f"The nearest is {near.name!r}." if near and text else "Give its file name."
+        if not text.isascii() or "?" in text:  # Excel writes ? for a letter that it cannot save
+            hint += f" If its letters look wrong here, save {PAIRS_FILE} as UTF-8."
         raise row.error(f"there is no {column} {row[column]!r} in this folder. {hint}")
     return found[0]

@@ -21,7 +21,8 @@ _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")  # zipped, and Excel's older k
 # Basic Pitch spreads a note's pitch bends over as many cells as it needs.
 _OPEN_ENDED_COLUMN = "pitch_bend"
 _END = "\uffff"
-_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060]")
+# Zero-width marks, the byte-order marks within joined files, and the Ctrl-Z that ends a DOS file.
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff\x1a]")
 # A comment, a Markdown fence, or a rule of dashes.
 _NO_ROW = re.compile(r'"?#\s|```|[-=:|,;\s]*$')
 
@@ -50,7 +51,7 @@ def read_table(
     """The rows below the first line that names all `required` columns (of a tuple, any one).
 
     Column names come in lower case with `_` between words, and then go through `aliases`. The
-    encoding and the delimiter are detected. Titles above the header, repeated headers, blank rows
+    delimiter is detected. Titles above the header, repeated headers, blank rows
     and `#` comments are skipped. Of a workbook, the one sheet with such a header is read.
     """
     data = read_bytes(path, MAX_TEXT_BYTES)
@@ -62,7 +63,8 @@ def read_table(
     if not tables:
         columns = ", ".join(choice[0] for choice in choices)
         raise MissingHeaderError(
-            f"{path}: no header line names the columns {columns}. Put one above the first row."
+            f"{path}: no header line names the columns {columns}. Put one above the first row, "
+            "and save the table as UTF-8."
         )
     if len(filled := [name for name, rows in tables.items() if rows]) > 1:
         raise InputError(

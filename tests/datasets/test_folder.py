@@ -131,3 +131,18 @@ def test_a_table_of_pairs(tmp_path):
         (tmp_path / "pairs.csv").write_text(table + row)
         with pytest.raises(InputError, match=cause):
             pairs(tmp_path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+def test_accented_names_in_a_table_of_pairs(tmp_path, encoding):
+    make(tmp_path, "étude.wav Bourrée.mid")
+    (tmp_path / "pairs.csv").write_text("recording,score\nétude.wav,Bourrée.mid", encoding)
+    assert pairs(tmp_path) == {"étude": "Bourrée.mid"}
+
+
+@pytest.mark.parametrize("encoding", ["cp1250", "ascii"])
+def test_a_name_that_another_code_page_garbles(tmp_path, encoding):
+    make(tmp_path, "a.wav Dvořák.mid")
+    (tmp_path / "pairs.csv").write_text("recording,score\na.wav,Dvořák.mid", encoding, "replace")
+    with pytest.raises(InputError, match=r"line 2.*save pairs\.csv as UTF-8"):
+        pairs(tmp_path)

@@ -15,7 +15,9 @@ SAVED = {
     "mark and CRLF": lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
     "CR": lambda text: text.replace("\n", "\r").encode(),
     "UTF-16 with tabs": lambda text: text.replace(",", "\t").encode("utf-16"),
-    "UTF-16 without a mark": lambda text: text.encode("utf-16-le"),
+    "UTF-16, big-endian": lambda text: f"\ufeff{text}".encode("utf-16-be"),
+    "a title in Japanese": lambda text: f"練習曲、第一\n{text}".encode("shift_jis"),
+    "DOS": lambda text: f"{text}\x1a".encode(),
     "decimal commas": lambda text: f"sep=;\n{text}".replace(",", ";").replace(".", ",").encode(),
     "capitals": lambda text: text.upper().encode(),
     "title": lambda text: f"Note count for the Bourrée,,\n,,\n{text}".encode("cp1252"),
@@ -73,6 +75,11 @@ def test_every_way_of_saving_reads_alike(save, way):
 def test_pitch_spellings(save, cell, pitch):
     counts = read_score(save("a.counts.csv", f"Note,Count\n{cell},2\n"))
     assert entries(counts) == [(0, math.inf, pitch, 2)]
+
+
+def test_utf_16_without_a_mark_is_refused_with_the_remedy(save):
+    with pytest.raises(InputError, match="save the table as UTF-8"):
+        read_score(save("a.counts.csv", COUNTS.encode("utf-16-le")))
 
 
 def test_typed_windows_totals_and_enharmonics(save):

@@ -20,8 +20,9 @@ from countem_tf.scores.text import bytes_to_text
 _CONTAINER = "META-INF/container.xml"
 # A short score of empty bars compresses very well, and is harmless.
 _ANY_RATIO_BYTES = 1_000_000
-# XML forbids these, and some editors leave them in lyrics.
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
+# The last two are for an encoding that the parser lacks.
+_NOT_XML = (ElementTree.ParseError, expat.ExpatError, LookupError, ValueError)
 
 
 class _EndOfProlog(Exception):
@@ -105,23 +106,25 @@ def _read_member(path: Path, archive: zipfile.ZipFile, name: str) -> bytes:
 
 
 def _parse(path: Path, data: bytes) -> Element:
-    # Decoded here, because declarations are often wrong and expat knows few encodings.
-    text = _CONTROL_CHARACTERS.sub("", bytes_to_text(data)).lstrip()
     try:
-        _refuse_declarations(path, text)
-        root = ElementTree.fromstring(text)
-    except (ElementTree.ParseError, expat.ExpatError) as error:
-        raise InputError(
-            f"{path}: is cut short or not XML ({error}). Download or export it again."
-        ) from error
+        root = _to_tree(path, data)
+    except _NOT_XML:
+        # Some programs write ill-formed XML that notation programs accept: a false declaration, a
+        # blank line before it, or control characters in lyrics.
+        try:
+            root = _to_tree(path, _CONTROL_CHARACTERS.sub("", bytes_to_text(data)).lstrip())
+        except _NOT_XML as error:
+            raise InputError(
+                f"{path}: is cut short or not XML ({error}). Download or export it again."
+            ) from error
     if root.tag.startswith("{"):
         for element in root.iter():
             element.tag = element.tag.rpartition("}")[2]
     return root
 
 
-def _refuse_declarations(path: Path, text: str) -> None:
-    """Entities and attribute defaults can be declared only before the root element."""
+def _to_tree(path: Path, document: bytes | str) -> Element:
+    """Refuses entities and attribute defaults, which can be declared only before the root."""
 
     def refuse(*_: object) -> None:
         raise InputError(
@@ -136,4 +139,5 @@ def _refuse_declarations(path: Path, text: str) -> None:
     parser.EntityDeclHandler = parser.AttlistDeclHandler = refuse
     parser.StartElementHandler = stop
     with suppress(_EndOfProlog):
-        parser.Parse(text, True)
+        parser.Parse(document, True)
+    return ElementTree.fromstring(document)
