@@ -1,6 +1,5 @@
 """Excerpts of a user's own MIDI and MusicXML files, as parts to render."""
 
-import hashlib
 import logging
 import warnings
 from collections.abc import Sequence
@@ -20,6 +19,7 @@ from countem_tf.synthesis.curves import pick
 from countem_tf.synthesis.instruments import INSTRUMENTS, PIANO, Instrument
 from countem_tf.synthesis.interpretation import interpret
 from countem_tf.synthesis.scenes import Part
+from countem_tf.system.file_tree import file_digest, visible_files
 
 _MIDI_SUFFIXES = (".mid", ".midi", ".kar", ".rmi")
 _logger = logging.getLogger(__name__)
@@ -34,15 +34,11 @@ class Music:
     is_printed: bool
 
 
-def read_collection(folder: Path, *, with_printed: bool = True) -> tuple[Music, ...]:
+def read_collection(folder: Path) -> tuple[Music, ...]:
     """The files at any depth that have notes. The others are named and left out."""
-    suffixes = _MIDI_SUFFIXES + MUSICXML_SUFFIXES * with_printed
-    paths = [
-        path
-        for path in sorted(folder.rglob("*"))
-        if path.suffix.lower() in suffixes
-        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
-    ]
+    suffixes = _MIDI_SUFFIXES + MUSICXML_SUFFIXES
+    files = visible_files(folder) if folder.is_dir() else []
+    paths = [path for path in files if path.suffix.lower() in suffixes]
     collection = []
     for path in tqdm(paths, "reading scores", leave=False, disable=None):
         is_printed = path.suffix.lower() in MUSICXML_SUFFIXES
@@ -51,8 +47,7 @@ def read_collection(folder: Path, *, with_printed: bool = True) -> tuple[Music, 
         except InputError as error:
             _logger.warning("left out: %s", error)
         else:
-            digest = hashlib.sha256(path.read_bytes()).hexdigest()
-            collection.append(Music(digest, parts, is_printed))
+            collection.append(Music(file_digest(path), parts, is_printed))
     if not collection:
         raise InputError(
             f"--midi_dir={folder} holds no MIDI or MusicXML file with notes. Check the path."

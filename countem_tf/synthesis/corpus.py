@@ -22,9 +22,11 @@ from countem_tf.synthesis.curves import pick
 from countem_tf.synthesis.sources import ADDITIVE, Sources, sample_folders
 from countem_tf.system.atomic import atomic_path
 from countem_tf.system.cores import usable_cores
+from countem_tf.system.file_tree import file_digest
 
 CLIP_S = 12.0
 _MOST_THREADS = 4
+_RENDERER = Path(__file__).parent
 
 
 @dataclass(frozen=True)
@@ -40,30 +42,26 @@ class Recipe:
     song_share: float = 0.0
     #: Folders of samples that are not used, though they lie within a source.
     held_out: tuple[Path, ...] = ()
-    #: Raise it when a recipe comes to sound different, so that no cache mixes old and new clips.
-    sound_version: int = 2
 
-    def key(self) -> str:
-        """Changes with the recipe, and with the content of its files."""
+    def digest(self) -> str:
+        """Changes with the recipe and the content of its files, and not with the renderer."""
         folders = sample_folders(self.sound_sources).items()
         samples = [
             file for name, files in folders if name.resolve() not in self.held_out for file in files
         ]
-        more = {
-            "speech": _digests(self.speech),
-            "songs": self.song_share,
-            "samples": _digests(samples),
-        }
-        facts = {
-            "sound_sources": self.sound_sources,
-            "seed": self.seed,
-            "midi_files": [music.digest for music in self.collection],
-            "midi_share": self.midi_share,
-            "sound": self.sound_version,
-            # Left out where unused, so that the runs of release 0.1.0 keep their key.
-            **{name: value for name, value in more.items() if value},
-        }
-        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:12]
+        return _hash(
+            self.sound_sources,
+            self.seed,
+            [music.digest for music in self.collection],
+            self.midi_share,
+            _fingerprints(self.speech),
+            self.song_share,
+            _fingerprints(samples),
+        )
+
+    def key(self) -> str:
+        """Names the clips' folder: it changes with the `digest`, and with this package's source."""
+        return _hash(self.digest(), _fingerprints(sorted(_RENDERER.glob("*.py"))))
 
 
 def render_corpus(recipe: Recipe, hours: float, folder: Path) -> list[tuple[CachedAudio, Notes]]:
@@ -83,8 +81,12 @@ def render_corpus(recipe: Recipe, hours: float, folder: Path) -> list[tuple[Cach
     ]
 
 
-def _digests(paths: Sequence[Path]) -> list[str]:
-    return [hashlib.sha256(path.name.encode() + path.read_bytes()).hexdigest() for path in paths]
+def _hash(*facts: object) -> str:
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[:12]
+
+
+def _fingerprints(paths: Sequence[Path]) -> list[tuple[str, str]]:
+    return [(path.name, file_digest(path)) for path in paths]
 
 
 def _render(recipe: Recipe, paths: list[Path], workers: int) -> Iterator[None]:

@@ -22,8 +22,9 @@ def test_a_part_with_words_is_sung_and_the_others_keep_their_programs(tmp_path, 
     assert [(program, len(notes)) for program, notes in song.parts] == [(53, 48), (0, 24)]
     assert [(p, notes.pitch.tolist()) for p, notes in suite.parts] == [(42, [48, 50, 48, 50])]
     assert "c.mxl" in caplog.text
+    (tmp_path / "empty").mkdir()
     with pytest.raises(InputError, match="holds no MIDI"):
-        read_collection(tmp_path, with_printed=False)
+        read_collection(tmp_path / "empty")
 
 
 def test_printed_music_gets_timing_and_dynamics_and_stays_together(tmp_path):

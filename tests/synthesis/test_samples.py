@@ -1,10 +1,12 @@
+import shutil
+
 import numpy as np
 import pytest
 from sound_files import write_note
 
 from countem_tf.errors import InputError
 from countem_tf.notes import Notes
-from countem_tf.synthesis import instruments
+from countem_tf.synthesis import corpus, instruments
 from countem_tf.synthesis.corpus import Recipe
 from countem_tf.synthesis.instruments import RENDER_RATE_HZ
 from countem_tf.synthesis.performer import perform
@@ -88,9 +90,22 @@ def test_a_named_instrument_plays_its_own_parts_unless_it_is_held_out(tmp_path):
     assert cast(tmp_path, flute, [60], held_out=[tmp_path / "flute"])[2].pitch.tolist() == [48]
 
 
-def test_the_cache_follows_the_recordings_and_the_first_releases_key_stands(tmp_path):
+def test_the_cache_follows_the_recordings(tmp_path):
     write_note(tmp_path / "C4.wav", 60)
-    before = Recipe((str(tmp_path),), 0).key()
+    recipe = Recipe((str(tmp_path),), 0)
+    digest, key = recipe.digest(), recipe.key()
     write_note(tmp_path / "C4.wav", 60, slope=2)
-    assert Recipe((str(tmp_path),), 0).key() != before
-    assert Recipe(("additive",), 0, sound_version=1).key() == "f1636f958033"
+    assert recipe.digest() != digest
+    assert recipe.key() != key
+
+
+def test_a_changed_renderer_gets_a_new_cache_and_keeps_the_recipes_digest(tmp_path, monkeypatch):
+    recipe = Recipe(("additive",), 0)
+    digest, key = recipe.digest(), recipe.key()
+    monkeypatch.setattr(corpus, "_RENDERER", shutil.copytree(corpus._RENDERER, tmp_path / "copy"))
+    assert recipe.key() == key
+    with (tmp_path / "copy/studio.py").open("a") as source:
+        source.write("_FILTER_SAMPLES = 1024\n")
+    assert recipe.key() != key
+    # Pre-training runs are tied to the digest, so another value would refuse to resume them.
+    assert recipe.digest() == digest == "451424674790"
