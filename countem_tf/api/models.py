@@ -43,7 +43,7 @@ def load_model(path: PathLike | None = None) -> "Transcriber":
 
 def to_model(model: ModelLike) -> "Transcriber":
     """The model itself, loaded if it is not yet. Callers share it, and must not change it."""
-    if hasattr(model, "chunk_heads"):
+    if hasattr(model, "em_heads"):
         return model  # type: ignore[return-value]
     file = _prepare_for(model)
     import keras

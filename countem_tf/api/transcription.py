@@ -143,7 +143,7 @@ def transcribe_to_folder(
         loaded = to_model(model)
         from countem_tf.inference.predict import shared_predictor
 
-        predictor = shared_predictor(loaded, tuning_cents, lean=len(ready) == 1)
+        predictor = shared_predictor(loaded, tuning_cents)
     from countem_tf.inference.files import predict_files
 
     predictions = predict_files(predictor, audio)

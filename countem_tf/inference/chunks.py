@@ -1,15 +1,19 @@
-"""Cutting a recording on the frame grid, in Python and in the SavedModel alike."""
+"""Predicting a recording chunk by chunk, in Python and in the SavedModel alike."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import tensorflow as tf
 
-from countem_tf.models.contract import Transcriber
+from countem_tf.models.contract import Heads, State, Transcriber, is_for_a_gpu
 from countem_tf.models.ops import ops_for
+from countem_tf.notes import NUM_KEYS
 from countem_tf.timing import samples_to_num_frames
 
 # A model may pad or fold time by a power of two; such a start keeps a chunk in step with the whole.
 _START_MULTIPLE_FRAMES = 32
+# A step's tensors stay in a CPU's cache. At 64 frames their strides would collide there.
+_STEP_FRAMES = 96
 
 
 class Chunks(NamedTuple):
@@ -45,18 +49,61 @@ def plan_chunks(model: Transcriber, num_samples: Any, multiple: int = 1) -> Chun
 
 
 def predict_chunk(
-    model: Transcriber,
-    audio: tf.Tensor,
-    tuning_semitones: tf.Tensor,
-    heads: tuple[str, ...],
-    *,
-    lean: bool = False,
-) -> dict[str, tf.Tensor]:
-    """`[samples]` at the model's level to `[frames, 88]` between 0 and 1 for each head."""
-    return to_activations(model.chunk_heads(audio[tf.newaxis], tuning_semitones, heads, lean=lean))
+    model: Transcriber, audio: tf.Tensor, tuning_semitones: tf.Tensor, names: tuple[str, ...]
+) -> Heads:
+    """`[samples]` at the model's level to `[frames, 88]` between 0 and 1 for each named head.
+
+    A CPU is quicker in small steps, and a GPU in one forward pass.
+    """
+    batch = audio[tf.newaxis]
+    if is_for_a_gpu() or (stepper := model.stepper(batch, tuning_semitones)) is None:
+        features = model.features(batch, tuning_semitones)
+        return to_activations(model.heads(features, names, training=False))
+    frames = samples_to_num_frames(tf.size(audio), model.hop_samples)
+    # The last step takes in a short remainder.
+    num_steps = tf.maximum((frames + _STEP_FRAMES // 2) // _STEP_FRAMES, 1)
+
+    def step(index: tf.Tensor, state: State) -> tuple[Heads, State]:
+        start, is_last = index * _STEP_FRAMES, tf.equal(index + 1, num_steps)
+        stop = tf.where(is_last, frames, start + _STEP_FRAMES)
+        heads, state = stepper.step(start, stop, state, is_last)
+        return to_activations(heads), state
+
+    return join_steps(step, num_steps, names, stepper.initial_state)
 
 
-def to_activations(heads: dict[str, tf.Tensor]) -> dict[str, tf.Tensor]:
+def join_steps(
+    step: Callable[[tf.Tensor, State], tuple[Heads, State]],
+    num_steps: tf.Tensor,
+    names: tuple[str, ...],
+    state: Sequence[tf.Tensor] = (),
+) -> Heads:
+    """Runs `step(0, state)`, `step(1, state)`, ... in turn, and joins their `[frames, 88]`."""
+
+    def body(index: tf.Tensor, state: State, done: list[tf.TensorArray]) -> tuple[Any, ...]:
+        heads, state = step(index, state)
+        return (
+            index + 1,
+            state,
+            [a.write(index, heads[n]) for a, n in zip(done, names, strict=True)],
+        )
+
+    empty = [
+        tf.TensorArray(tf.float32, num_steps, infer_shape=False, element_shape=[None, NUM_KEYS])
+        for _ in names
+    ]
+    state_shapes = [tf.TensorShape([None, *part.shape[1:]]) for part in state]
+    *_, done = tf.while_loop(
+        lambda index, *_: index < num_steps,
+        body,
+        (0, list(state), empty),
+        (tf.TensorShape([]), state_shapes, [None] * len(names)),
+        parallel_iterations=1,
+    )
+    return {name: array.concat() for name, array in zip(names, done, strict=True)}
+
+
+def to_activations(heads: Heads) -> Heads:
     """A model's heads, each `[1, frames, 88]`, as `[frames, 88]` between 0 and 1."""
     return {
         name: tf.clip_by_value(values[0], 0.0, 1.0) if name == "velocity" else tf.sigmoid(values[0])

@@ -10,7 +10,7 @@ import tensorflow as tf
 
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.maxima import local_maxima
-from countem_tf.models.contract import NOTE_HEADS, Transcriber
+from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
 from countem_tf.notes import DEFAULT_VELOCITY, LOWEST_PITCH, NUM_KEYS, SLIVER_S, Notes
 from countem_tf.timing import frames_to_seconds, seconds_to_frames
 
@@ -25,8 +25,6 @@ DEFAULT_NOTE_S = 0.25
 
 # Keys are independent, so a long recording is decoded a few at a time to bound the memory.
 _CELLS_AT_A_TIME = 4_000_000
-
-Heads = dict[str, tf.Tensor]
 
 
 def decode_notes(

@@ -1,6 +1,5 @@
 """Audio files to activations, in order, with the next one decoded and begun meanwhile."""
 
-import functools
 import logging
 import tempfile
 from collections import deque
@@ -15,7 +14,7 @@ from countem_tf.audio.cache import CachedAudio, cache_audio
 from countem_tf.audio.read import MAX_IN_MEMORY_S
 from countem_tf.errors import InputError
 from countem_tf.inference.activations import Activations
-from countem_tf.inference.predict import Predictor
+from countem_tf.inference.predict import AudioInMemory, Predictor
 from countem_tf.system.devices import report_devices
 
 _logger = logging.getLogger(__name__)
@@ -72,13 +71,7 @@ def opened(recording: Path | np.ndarray) -> Iterator[Callable[[int, int], np.nda
     """A function that gives the 16 kHz audio between two samples, with zeros beyond its ends."""
     with ExitStack() as cleanup:
         audio = _read(recording, cleanup) if isinstance(recording, Path) else recording
-        yield audio.read if isinstance(audio, CachedAudio) else functools.partial(_padded, audio)
-
-
-def _padded(samples: np.ndarray, start: int, stop: int) -> np.ndarray:
-    before = max(-start, 0)
-    inside = samples[start + before : stop]
-    return np.pad(inside, (before, stop - start - before - len(inside)))
+        yield (AudioInMemory(audio) if isinstance(audio, np.ndarray) else audio).read
 
 
 def _read(path: Path, cleanup: ExitStack) -> np.ndarray | CachedAudio:

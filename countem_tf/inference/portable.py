@@ -13,7 +13,7 @@ import tensorflow as tf
 from countem_tf.audio.level import BLOCK_SAMPLES
 from countem_tf.inference.chunks import to_activations
 from countem_tf.inference.decode import MIN_NOTE_S, PEAK_RADIUS_S, SLOW_START_S, whole_frames
-from countem_tf.models.contract import Transcriber
+from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
 from countem_tf.notes import LOWEST_PITCH
 from countem_tf.timing import SAMPLE_RATE_HZ, seconds_to_frames
 
@@ -49,8 +49,9 @@ def to_onnx(model: Transcriber) -> bytes:
 
 
 def _function(model: Transcriber) -> Any:
-    def predict(audio: tf.Tensor, tuning_cents: tf.Tensor) -> dict[str, tf.Tensor]:
-        return to_activations(model.portable_heads(audio, tuning_cents / 100))
+    def predict(audio: tf.Tensor, tuning_cents: tf.Tensor) -> Heads:
+        features = model.portable_features(audio, tuning_cents / 100)
+        return to_activations(model.heads(features, NOTE_HEADS))
 
     return tf.function(predict, input_signature=_INPUTS, autograph=False)
 

@@ -4,7 +4,6 @@ import functools
 from collections import deque
 from collections.abc import Generator, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from typing import NamedTuple, Protocol
 
@@ -23,19 +22,17 @@ from countem_tf.inference.tuning import (
     votes_to_tuning,
     window_starts,
 )
-from countem_tf.models.contract import NOTE_HEADS, Transcriber
+from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
 from countem_tf.notes import NUM_KEYS
 from countem_tf.system.cores import usable_cores
 from countem_tf.system.devices import visible_gpus
-from countem_tf.system.runtime import release_freed_memory
 from countem_tf.timing import samples_to_num_frames
 
-# A second chunk fills the cores that one leaves idle during its single-threaded ops.
+# A second chunk uses the cores that stay idle during the first one's single-threaded ops.
 _LEAST_CHUNKS_IN_FLIGHT = 2
 # Short recordings that are begun ahead of the caller, for each thread.
 _SHORT_AHEAD = 3
 _TUNING_WINDOWS_AT_A_TIME = 16
-_LEAN_CHUNKS = 6
 _PROGRESS_AFTER_S = 3.0
 
 
@@ -52,23 +49,32 @@ class StoredAudio(Protocol):
     @property
     def level_rms(self) -> float: ...
 
-    def read(self, start: int, stop: int) -> np.ndarray: ...
+    def read(self, start: int, stop: int) -> np.ndarray:
+        """Float32 `[stop - start]`, with zeros beyond the recording's ends."""
 
 
-class _AudioInMemory:
+class AudioInMemory:
+    """`[samples]` as a `StoredAudio`."""
+
     key = ""
 
     def __init__(self, samples: np.ndarray) -> None:
         self._samples = np.asarray(samples, np.float32)
         self.num_samples = len(self._samples)
-        self.level_rms = level_rms(self._samples)
+
+    @property
+    def level_rms(self) -> float:
+        return level_rms(self._samples)
 
     def read(self, start: int, stop: int) -> np.ndarray:
-        return self._samples[start:stop]
+        before = max(-start, 0)
+        inside = self._samples[start + before : stop]
+        missing = stop - start - len(inside)
+        return np.pad(inside, (before, missing - before)) if missing else inside
 
 
 class _Begun(NamedTuple):
-    """Activations that are whole once each round has filled in its frames."""
+    """A recording that is being predicted. Each round fills in one chunk for each replica."""
 
     activations: Activations
     tuning: Future[Tuning]
@@ -82,8 +88,6 @@ class Predictor:
     not talk to each other here, so each may predict recordings of its own.
 
     It listens at `tuning_cents`, or else at the model's default, which may be to estimate it.
-
-    A `lean` one, for a single recording, starts sooner in less memory, and is a tenth slower.
     """
 
     def __init__(
@@ -93,7 +97,6 @@ class Predictor:
         strategy: tf.distribute.Strategy | None = None,
         *,
         tuning_cents: float | None = None,
-        lean: bool = False,
     ) -> None:
         self._model = model
         self._tuning = (
@@ -104,13 +107,10 @@ class Predictor:
         self._num_replicas = 1 if strategy is None else len(strategy.extended.worker_devices)
         self._estimated_tunings: dict[str, Tuning] = {}
         self._has_a_core_each = model.fills_a_core and not visible_gpus()
-        self._is_lean = lean and self._has_a_core_each and strategy is None
         signature = [tf.TensorSpec([None], tf.float32)] * self._num_replicas
-        # In this order: setting an option of the optimiser resets the executor.
-        with self._graph_optimiser(), self._executor():
-            self._graph = tf.function(self._predict_round, autograph=False).get_concrete_function(
-                tf.TensorSpec([], tf.float32), *signature
-            )
+        self._graph = tf.function(self._predict_round, autograph=False).get_concrete_function(
+            tf.TensorSpec([], tf.float32), *signature
+        )
         self._needs_warming = self._has_a_core_each
 
     def __call__(self, audio: np.ndarray | StoredAudio) -> Activations:
@@ -125,34 +125,29 @@ class Predictor:
         cores = usable_cores() if self._has_a_core_each else 0
         threads = max(cores, _LEAST_CHUNKS_IN_FLIGHT)
         # A spare thread keeps a core busy while another waits for the caller's Python code.
-        pool = ThreadPoolExecutor(threads + (self._has_a_core_each and not self._is_lean))
+        pool = ThreadPoolExecutor(threads + self._has_a_core_each)
         begun: deque[_Begun] = deque()
         try:
-            with self._graph_optimiser():
-                warmed = pool.submit(self._warm_up)
-                for audio in recordings:
-                    source = _AudioInMemory(audio) if isinstance(audio, np.ndarray) else audio
-                    begun.append(self._begin(source, pool, warmed))
-                    while self._is_enough_ahead(begun, threads):
-                        yield _finish(begun.popleft())
-                for last in begun:
-                    activations = _finish(last)
-                    self._tidy()
-                    yield activations
+            warmed = pool.submit(self._warm_up)
+            for audio in recordings:
+                source = AudioInMemory(audio) if isinstance(audio, np.ndarray) else audio
+                begun.append(self._begin(source, pool, warmed))
+                while self._is_enough_ahead(begun, threads):
+                    yield _finish(begun.popleft())
+            yield from map(_finish, begun)
         finally:
             pool.shutdown(cancel_futures=True)
 
     def _is_enough_ahead(self, begun: deque[_Begun], threads: int) -> bool:
-        """Whether those after the first keep the threads busy; short ones must be many to do so."""
+        """Whether the recordings after the first are enough work to keep the threads busy."""
         frames = [len(later.activations.onset) for later in begun][1:]
         is_long = sum(frames) >= self._model.chunk_frames * (threads - 1)
         return is_long or len(frames) >= _SHORT_AHEAD * threads
 
     def _warm_up(self) -> None:
-        """The first call optimises the graph. Chunks that start together would each do so."""
+        """The first call optimises the graph; chunks that began together would each repeat that."""
         if self._needs_warming:
-            with self._executor():
-                self._graph(tf.constant(0.0), *[tf.zeros([1])] * self._num_replicas)
+            self._graph(tf.constant(0.0), *[tf.zeros([1])] * self._num_replicas)
             self._needs_warming = False
 
     def _begin(self, source: StoredAudio, pool: ThreadPoolExecutor, warmed: Future[None]) -> _Begun:
@@ -171,8 +166,7 @@ class Predictor:
             if is_silent := is_inside and not any(map(np.any, audio)):
                 audio = [tf.zeros(2 * model.context_frames * model.hop_samples)] * len(audio)
             warmed.result()
-            with self._executor():
-                results = self._graph(semitones, *audio)
+            results = self._graph(semitones, *audio)
             for outputs, (start, _, skip, length) in zip(results, chunks, strict=True):
                 first = start // model.hop_samples + skip
                 kept = model.context_frames if is_silent else slice(skip, skip + length)
@@ -190,35 +184,10 @@ class Predictor:
         )
 
     def _chunks_side_by_side(self, num_frames: int) -> int:
-        if self._is_lean:
-            return _LEAN_CHUNKS
         if self._num_replicas > 1 or not self._has_a_core_each:
             return self._num_replicas
         # A recording may be the only one, so it is cut up to twice as finely to fill the cores.
         return min(usable_cores(), -(-2 * num_frames // self._model.chunk_frames))
-
-    def _executor(self) -> AbstractContextManager[None]:
-        """Within it a lean predictor runs one op at a time, so that few tensors are alive."""
-        kind = "SINGLE_THREADED_EXECUTOR" if self._is_lean else ""
-        return tf.experimental.function_executor_type(kind)
-
-    @contextmanager
-    def _graph_optimiser(self) -> Iterator[None]:
-        """Within it a lean predictor's graph runs as traced: one recording would not repay more."""
-        if not self._is_lean:
-            yield
-            return
-        option = "disable_meta_optimizer"
-        before = tf.config.optimizer.get_experimental_options().get(option, False)
-        tf.config.optimizer.set_experimental_options({option: True})
-        try:
-            yield
-        finally:
-            tf.config.optimizer.set_experimental_options({option: before})
-
-    def _tidy(self) -> None:
-        if self._is_lean:
-            release_freed_memory()
 
     def _tuning_of(self, source: StoredAudio, gain: np.float32) -> Tuning:
         if self._tuning is not None:
@@ -228,14 +197,13 @@ class Predictor:
             tuning = Tuning(*(value.item() for value in votes_to_tuning(votes)))
             if source.key:
                 self._estimated_tunings[source.key] = tuning
-        self._tidy()
         return tuning
 
-    def _predict_round(self, tuning: tf.Tensor, *audio: tf.Tensor) -> list[dict[str, tf.Tensor]]:
+    def _predict_round(self, tuning: tf.Tensor, *audio: tf.Tensor) -> list[Heads]:
         """One chunk for each replica."""
 
-        def predict(samples: tf.Tensor) -> dict[str, tf.Tensor]:
-            return predict_chunk(self._model, samples, tuning, self._heads, lean=self._is_lean)
+        def predict(samples: tf.Tensor) -> Heads:
+            return predict_chunk(self._model, samples, tuning, self._heads)
 
         if self._strategy is None:
             return [predict(audio[0])]
@@ -248,23 +216,16 @@ class Predictor:
 
 
 @functools.lru_cache(maxsize=1)
-def shared_predictor(
-    model: Transcriber, tuning_cents: float | None, /, *, lean: bool = False
-) -> Predictor:
+def shared_predictor(model: Transcriber, tuning_cents: float | None, /) -> Predictor:
     """Calls in a loop with one model share a traced graph."""
-    return Predictor(model, tuning_cents=tuning_cents, lean=lean)
+    return Predictor(model, tuning_cents=tuning_cents)
 
 
 def _tuning_windows(source: StoredAudio, gain: np.float32) -> Iterator[np.ndarray]:
     """`[windows, WINDOW_SAMPLES]`, a few at a time to bound the memory."""
     starts = window_starts(source.num_samples)
     for some in np.array_split(starts, -(-len(starts) // _TUNING_WINDOWS_AT_A_TIME)):
-        if some[-1] - some[0] < len(some) * WINDOW_SAMPLES:  # they overlap, so one read does
-            span = source.read(some[0], some[-1] + WINDOW_SAMPLES)
-            windows = np.stack([span[at : at + WINDOW_SAMPLES] for at in some - some[0]])
-        else:
-            windows = np.stack([source.read(start, start + WINDOW_SAMPLES) for start in some])
-        yield np.pad(gain * windows, [(0, 0), (0, WINDOW_SAMPLES - windows.shape[1])])
+        yield gain * np.stack([source.read(start, start + WINDOW_SAMPLES) for start in some])
 
 
 def _finish(begun: _Begun) -> Activations:

@@ -14,7 +14,7 @@ import numpy as np
 import tensorflow as tf
 
 from countem_tf.models import harmonics
-from countem_tf.models.contract import NOTE_HEADS, Transcriber, is_for_a_gpu
+from countem_tf.models.contract import NOTE_HEADS, Heads, State, Stepper, Transcriber
 from countem_tf.models.ops import ops_for
 from countem_tf.models.portable import portable_spectra
 from countem_tf.models.taps import padded_taps, plain_taps
@@ -24,16 +24,9 @@ from countem_tf.timing import samples_to_num_frames
 _DILATIONS = (1, 1, 2, 4, 8, 16)
 # Semitones to neighbours and to keys that share partials. Training starts from these.
 _RELATED_KEYS = (12, 1, 19, 2, 24, 7, 28, 5, 31, 36)
-# A tile's activations stay in the cache; at 64 frames their strides would collide there. Each tile
-# has a fixed price, so small ones are only for saving memory, and only in a short chunk.
-_SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES = 32, 96
-_LONG_CHUNK_FRAMES = 1024
 _STREAM_STEP_SAMPLES = 4096
-_ALL_KEYS = slice(0, NUM_KEYS)
 
-#: Spectra, each block's past input, and whether the audio ends here, to outputs and new pasts.
-_Step = Callable[[tf.Tensor, list[tf.Tensor], Any], tuple[tf.Tensor, list[tf.Tensor]]]
-_Mix = Callable[[tf.Tensor, tf.Tensor], tf.Tensor]
+_OfTwo = Callable[[tf.Tensor, tf.Tensor], tf.Tensor]
 
 
 @keras.saving.register_keras_serializable(package="countem_tf")
@@ -72,9 +65,9 @@ class CompactTranscriber(Transcriber):
             dtype="float32",
             name="readout",
         )
-        self.frame_multiple = max(dilations)
-        self._margin_frames = -(-harmonics.MARGIN_SAMPLES // hop_samples)
-        self.context_frames = sum(dilations) + self._margin_frames
+        self._frame_multiple = max(dilations)
+        self.margin_frames = -(-harmonics.MARGIN_SAMPLES // hop_samples)
+        self.context_frames = sum(dilations) + self.margin_frames
 
     def build(self, input_shape: Any = None) -> None:
         for layer in self.layers:
@@ -84,129 +77,68 @@ class CompactTranscriber(Transcriber):
     def features(self, audio: tf.Tensor, tuning_semitones: tf.Tensor | float = 0.0) -> tf.Tensor:
         return harmonics.Spectra(self.hop_samples, tuning_semitones).of(audio)
 
-    def heads(
-        self, features: tf.Tensor, names: tuple[str, ...], training: bool = False
-    ) -> dict[str, tf.Tensor]:
-        return self.heads_of_keys(features, names, _ALL_KEYS)
+    def portable_features(self, audio: tf.Tensor, tuning_semitones: tf.Tensor) -> tf.Tensor:
+        return portable_spectra(audio, self.hop_samples, tuning_semitones)
 
-    def heads_of_keys(
-        self, features: tf.Tensor, names: tuple[str, ...], keys: slice
-    ) -> dict[str, tf.Tensor]:
-        if not self.built:
-            self.build()
+    def heads(self, features: tf.Tensor, names: tuple[str, ...], training: bool = False) -> Heads:
+        stem, blocks = self._prepare()
         batch, frames = tf.shape(features)[0], tf.shape(features)[1]
-        num_keys = keys.stop - keys.start
-        padding = -frames % self.frame_multiple
-        hidden = self.stem.prepare(keys)(tf.pad(features, [[0, 0], [0, padding], [0, 0]]))
-        for block in self.blocks:
-            shift = block.dilation_frames * batch * num_keys
-            taps, bias, mix = block.prepare(num_keys)
+        padding = self._padding(frames)
+        hidden = stem(features, padding)
+        for dilation_frames, taps, bias, mix in blocks:
+            shift = dilation_frames * batch * NUM_KEYS
             hidden = mix(padded_taps(taps, bias, hidden, shift), hidden)
-        # On a CPU a slice's gradient is slow, and a split's is not.
-        outputs = tf.split(self._read_out(hidden, batch, num_keys), tf.stack([frames, padding]))[0]
-        return _to_heads(outputs, names)
+        return self._read_out(hidden, batch, padding, names)
 
-    def chunk_heads(
-        self,
-        audio: tf.Tensor,
-        tuning_semitones: tf.Tensor,
-        names: tuple[str, ...],
-        *,
-        lean: bool = False,
-    ) -> dict[str, tf.Tensor]:
-        """A few frames at a time, each block keeping what it needs of the frames before."""
-        if is_for_a_gpu():
-            return super().chunk_heads(audio, tuning_semitones, names)
+    def stepper(self, audio: tf.Tensor, tuning_semitones: tf.Tensor) -> Stepper:
+        """The state is the end of each block's input, so no frame is computed twice."""
+        stem, blocks = self._prepare()
         spectra = harmonics.Spectra(self.hop_samples, tuning_semitones)
         pieces = spectra.cut(audio)
         frames = samples_to_num_frames(tf.shape(audio)[1], self.hop_samples)
-        is_small = tf.logical_and(lean, frames < _LONG_CHUNK_FRAMES)
-        tile_frames = tf.where(is_small, _SMALL_TILE_FRAMES, _LARGE_TILE_FRAMES)
-        # The last tile takes in a short remainder.
-        num_tiles = tf.maximum((frames + tile_frames // 2) // tile_frames, 1)
-        step, pasts = self._network(audio.shape[0])
+        shapes = [(block.dilation_frames * NUM_KEYS, self.channels) for block in self.blocks]
+        zeros = [tf.zeros(shape, self.compute_dtype) for shape in shapes]
 
-        def run(tile: tf.Tensor, pasts: list[tf.Tensor], done: tf.TensorArray) -> tuple[Any, ...]:
-            start, is_last = tile * tile_frames, tf.equal(tile + 1, num_tiles)
-            stop = tf.where(is_last, frames, start + tile_frames)
-            features = spectra.at(pieces, tf.range(start, stop))
-            padding = tf.where(is_last, -frames % self.frame_multiple, 0)
-            outputs, pasts = step(tf.pad(features, [[0, 0], [0, padding], [0, 0]]), pasts, is_last)
-            return tile + 1, pasts, done.write(tile, outputs)
+        def step(start: Any, stop: Any, state: State, is_last: Any) -> tuple[Heads, State]:
+            padding = tf.where(tf.equal(stop, frames), self._padding(frames), 0)
+            hidden, kept = stem(spectra.at(pieces, tf.range(start, stop)), padding), []
+            for (_, taps, bias, mix), past, zero in zip(blocks, state, zeros, strict=True):
+                shift = zero.shape[0]
+                rows = tf.concat([past, hidden, zero[: shift * tf.cast(is_last, tf.int32)]], 0)
+                kept.append(rows[-2 * shift :])
+                hidden = mix(plain_taps(taps, bias, rows, shift), rows[shift:-shift])
+            return self._read_out(hidden, 1, padding, NOTE_HEADS), kept
 
-        shape = [None, audio.shape[0], NUM_KEYS, len(NOTE_HEADS)]
-        *_, done = tf.while_loop(
-            lambda tile, *_: tile < num_tiles,
-            run,
-            (
-                0,
-                pasts,
-                tf.TensorArray(tf.float32, num_tiles, infer_shape=False, element_shape=shape),
-            ),
-            (tf.TensorShape([]), [tf.TensorShape([None, *p.shape[1:]]) for p in pasts], None),
-            parallel_iterations=1,
-        )
-        return _to_heads(done.concat()[:frames], names)
+        return Stepper(step, zeros)
 
     @property
     def stream_step_frames(self) -> int:
         return -(-_STREAM_STEP_SAMPLES // self.hop_samples)
 
-    def latest_heads(
-        self,
-        audio: tf.Tensor,
-        tuning_semitones: tf.Tensor,
-        ahead_frames: int,
-        memory: list[tf.Tensor],
-    ) -> tuple[dict[str, tf.Tensor], list[tf.Tensor]]:
-        """The memory is each block's past input, so only the new frames are computed."""
-        spectra = harmonics.Spectra(self.hop_samples, tuning_semitones)
-        stop = samples_to_num_frames(audio.shape[1], self.hop_samples) - self._margin_frames
-        start = stop - self.stream_step_frames if memory else self._margin_frames
-        features = spectra.at(spectra.cut(audio), tf.range(start, stop))
-        step, zeros = self._network(1)
-        outputs, pasts = step(features, memory or zeros, False)
-        if ahead_frames < self.context_frames:
-            # Ends the audio here, in a second step that is not remembered.
-            outputs = step(features, memory or zeros, True)[0]
-            outputs = outputs[: self._margin_frames - ahead_frames or None]
-        return _to_heads(outputs[-self.stream_step_frames :], NOTE_HEADS), pasts
-
-    def portable_heads(self, audio: tf.Tensor, tuning_semitones: tf.Tensor) -> dict[str, tf.Tensor]:
-        step, zeros = self._network(1)
-        features = portable_spectra(audio, self.hop_samples, tuning_semitones)
-        return _to_heads(step(features, zeros, True)[0], NOTE_HEADS)
-
-    def _network(self, batch: int) -> tuple[_Step, list[tf.Tensor]]:
-        """A step from `[batch, frames, spectra]` to `[frames, batch, keys, heads]`, and pasts.
-
-        Outputs lag inputs by the sum of the dilations, until the last step gives the rest.
-        """
+    def _prepare(self) -> tuple[_OfTwo, list[tuple[int, tf.Tensor, tf.Tensor, _OfTwo]]]:
+        """The layers as functions, with all that depends on the weights alone done once."""
         if not self.built:
             self.build()
-        stem = self.stem.prepare(_ALL_KEYS)
-        blocks = [block.prepare(NUM_KEYS) for block in self.blocks]
-        shifts = [block.dilation_frames * batch * NUM_KEYS for block in self.blocks]
-        zeros = [tf.zeros([shift, self.channels], self.compute_dtype) for shift in shifts]
+        return self.stem.prepare(), [block.prepare() for block in self.blocks]
 
-        def step(spectra: tf.Tensor, pasts: list[tf.Tensor], is_last: Any) -> tuple[Any, Any]:
-            hidden, kept = stem(spectra), []
-            for (taps, bias, mix), shift, past, zero in zip(
-                blocks, shifts, pasts, zeros, strict=True
-            ):
-                rows = tf.concat([past, hidden, zero[: shift * tf.cast(is_last, tf.int32)]], 0)
-                kept.append(rows[-2 * shift :])
-                hidden = mix(plain_taps(taps, bias, rows, shift), rows[shift:-shift])
-            return self._read_out(hidden, batch, NUM_KEYS), kept
+    def _padding(self, frames: tf.Tensor) -> tf.Tensor:
+        """How many silent frames follow the features. Stored models' last outputs depend on it."""
+        # Not `-frames % multiple`, which tf2onnx turns into a negative number.
+        return (self._frame_multiple - frames % self._frame_multiple) % self._frame_multiple
 
-        return step, zeros
-
-    def _read_out(self, hidden: tf.Tensor, batch: Any, num_keys: Any) -> tf.Tensor:
-        """Rows to float32 `[frames, batch, keys, heads]`."""
+    def _read_out(
+        self, hidden: tf.Tensor, batch: Any, padding: tf.Tensor, names: tuple[str, ...]
+    ) -> Heads:
+        """Rows to float32 `[batch, frames, 88]` for each name, without the `padding` frames."""
         operands = hidden, self.readout.kernel, self.readout.bias
         rows, kernel, bias = (tf.cast(operand, tf.float32) for operand in operands)
         outputs = tf.nn.bias_add(rows @ kernel, bias)
-        return tf.reshape(outputs, [-1, batch, num_keys, len(NOTE_HEADS)])
+        outputs = tf.reshape(outputs, [-1, batch, NUM_KEYS, len(NOTE_HEADS)])
+        # On a CPU a slice's gradient is slow, and a split's is not.
+        outputs = tf.split(outputs, tf.stack([tf.shape(outputs)[0] - padding, padding]))[0]
+        onset, sustain, velocity = tf.unstack(tf.transpose(outputs, [3, 1, 0, 2]), len(NOTE_HEADS))
+        heads = {"onset": onset, "sustain": sustain, "velocity": tf.sigmoid(velocity + 3.0)}
+        return {name: heads[name] for name in names}
 
     def onset_target(self, distance_frames: tf.Tensor) -> tf.Tensor:
         # The nearest frame is always 1, so a threshold does not care where in a frame a note falls.
@@ -248,18 +180,18 @@ class Stem(keras.layers.Layer):
         phases = np.outer(np.linspace(0, np.pi, NUM_KEYS), np.arange(self.registers) + 1)
         return tf.constant(np.cos(phases), tf.float32) @ self.by_register + self.bias
 
-    def prepare(self, keys: slice) -> Callable[[tf.Tensor], tf.Tensor]:
-        """The layer as a function, with all that depends on the weights alone done once."""
+    def prepare(self) -> _OfTwo:
+        """The layer as a function of the spectra, and of how many silent frames follow them."""
         # The spectra are centred on 0.75, about the mean of music.
         bias = self.key_bias() - 0.75 * tf.reduce_sum(self.kernel, axis=0)
-        bias = bias[keys] if self.registers else bias
         bias, kernel = tf.cast(bias, self.compute_dtype), tf.cast(self.kernel, self.compute_dtype)
 
-        def stem(spectra: tf.Tensor) -> tf.Tensor:
+        def stem(spectra: tf.Tensor, padding: tf.Tensor) -> tf.Tensor:
+            spectra = tf.pad(spectra, [[0, 0], [0, padding], [0, 0]])
             columns = tf.reshape(tf.transpose(spectra), [spectra.shape[-1], -1])
-            stacked = harmonics.stack_harmonics(tf.cast(columns, self.compute_dtype), keys)
+            stacked = harmonics.stack_harmonics(tf.cast(columns, self.compute_dtype))
             mixed = tf.matmul(tf.reshape(stacked, [kernel.shape[0], -1]), kernel, transpose_a=True)
-            by_key = tf.reshape(mixed, [keys.stop - keys.start, -1, self.channels])
+            by_key = tf.reshape(mixed, [NUM_KEYS, -1, self.channels])
             by_frame = tf.transpose(by_key, [1, 0, 2])
             return tf.reshape(tf.nn.relu(by_frame + bias), [-1, self.channels])
 
@@ -286,32 +218,25 @@ class Block(keras.layers.Layer):
         self.from_groups = self.add_weight(shape=(groups, channels), initializer=small())
         self.own_key = self.add_weight(shape=(channels, channels), initializer=small())
 
-    def prepare(self, num_keys: Any) -> tuple[tf.Tensor, tf.Tensor, _Mix]:
-        """The taps, their bias, and the rest: a function of their output and the present rows."""
+    def prepare(self) -> tuple[int, tf.Tensor, tf.Tensor, _OfTwo]:
+        """The dilation, the taps, their bias, and the rest as a function of (tapped, input)."""
         channels, groups = self.to_groups.shape
         over_time, bias, to_groups, intervals, from_groups, own_key = (
             tf.cast(weight, self.compute_dtype) for weight in self.weights
         )
-        keys = np.arange(num_keys) if isinstance(num_keys, int) else tf.range(num_keys)
+        keys = np.arange(NUM_KEYS)
         by_interval = tf.gather(tf.transpose(intervals), keys[:, None] - keys + NUM_KEYS - 1)
         by_interval = tf.transpose(by_interval, [2, 0, 1])
 
         def mix(convolved: tf.Tensor, now: tf.Tensor) -> tf.Tensor:
             timed = tf.nn.relu(convolved)
-            grouped = tf.reshape(tf.transpose(timed @ to_groups), [groups, -1, num_keys])
+            grouped = tf.reshape(tf.transpose(timed @ to_groups), [groups, -1, NUM_KEYS])
             related = tf.transpose(tf.reshape(grouped @ by_interval, [groups, -1]))
-            # TensorFlow begins a sum of three terms with the first that it may overwrite, which can
-            # depend on the threads' timing. The result is the same if nothing else reads two.
+            # `add_n` starts from whichever term it may overwrite, so its rounding can depend on the
+            # threads' timing. Here it cannot, because nothing else reads the first two terms.
             return tf.nn.relu(tf.add_n([timed @ own_key, related @ from_groups, now]))
 
-        return tf.reshape(over_time, [3, channels, channels]), bias, mix
-
-
-def _to_heads(outputs: tf.Tensor, names: tuple[str, ...]) -> dict[str, tf.Tensor]:
-    """`[frames, batch, 88, heads]` to `[batch, frames, 88]` for each name."""
-    onset, sustain, velocity = tf.unstack(tf.transpose(outputs, [3, 1, 0, 2]), len(NOTE_HEADS))
-    heads = {"onset": onset, "sustain": sustain, "velocity": tf.sigmoid(velocity + 3.0)}
-    return {name: heads[name] for name in names}
+        return self.dilation_frames, tf.reshape(over_time, [3, channels, channels]), bias, mix
 
 
 def _related(shape: tuple[int, int], dtype: str | None = None) -> tf.Tensor:

@@ -1,8 +1,9 @@
 """What every architecture offers, so that nothing above `models/` asks which one it has."""
 
 import functools
+from collections.abc import Callable
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple
 
 import keras
 import tensorflow as tf
@@ -15,6 +16,22 @@ NOTE_HEADS = ("onset", "sustain", "velocity")
 #: True while a graph is traced for export, when no op may need a GPU.
 EXPORTING = ContextVar("exporting", default=False)
 
+Heads = dict[str, tf.Tensor]
+State = list[tf.Tensor]
+
+
+class Stepper(NamedTuple):
+    """The forward pass over one piece of audio, taken a few frames at a time.
+
+    `step(start, stop, state, is_last)` hears the frames from `start` to `stop`, and returns the
+    `NOTE_HEADS` of the next frames whose context is now whole, with the state for the next step.
+    With `is_last` it returns all frames up to `stop`, and its state is of no further use.
+    """
+
+    step: Callable[[Any, Any, State, Any], tuple[Heads, State]]
+    #: The state before any frame. Its tensors may change in their first dimension.
+    initial_state: State
+
 
 def is_for_a_gpu() -> bool:
     """Whether what is being traced will run on a GPU. An export must run anywhere."""
@@ -26,21 +43,24 @@ class Transcriber(keras.Model):
 
     Heads are logits, except `velocity`, which is the MIDI velocity over 127. Beside `NOTE_HEADS` a
     model may have `offset` and `activation` (a first estimate of `sustain`), used in training.
+
+    The forward pass is `features` and then `heads`. A model may also offer it as a `stepper`.
     """
 
     hop_samples: int
     #: Frames on each side of a chunk that its prediction needs.
     context_frames: int
+    #: How many of those `features` alone needs. Only a model with a `stepper` must say.
+    margin_frames: int
     #: Frames predicted at a time, context aside.
     chunk_frames: int
     #: True if crops do not affect each other and need little memory: a CPU gives each one core.
-    #: Such a model has `heads_of_keys`.
     fills_a_core: bool = False
-    #: True if it has `portable_heads`.
+    #: True if it has `portable_features`.
     is_portable: bool = False
     #: The paper's w.
     positive_weight: float
-    #: The level (see `level`) that a recording is brought to first; `None` leaves it as it is.
+    #: The `level_rms` that a recording is brought to first; `None` leaves it as it is.
     target_rms: float | None = None
     #: The tuning that it listens at unless told another; `None` estimates each recording's.
     default_tuning_semitones: float | None = 0.0
@@ -70,55 +90,21 @@ class Transcriber(keras.Model):
         """
         raise NotImplementedError
 
-    def heads(
-        self, features: tf.Tensor, names: tuple[str, ...], training: bool = False
-    ) -> dict[str, tf.Tensor]:
+    def heads(self, features: tf.Tensor, names: tuple[str, ...], training: bool = False) -> Heads:
         """The named heads in float32, computing only what they need."""
         raise NotImplementedError
 
-    def heads_of_keys(
-        self, features: tf.Tensor, names: tuple[str, ...], keys: slice
-    ) -> dict[str, tf.Tensor]:
-        """`[batch, frames, keys]`, with less work: as if the keyboard had only those keys."""
-        raise NotImplementedError
-
-    def chunk_heads(
-        self,
-        audio: tf.Tensor,
-        tuning_semitones: tf.Tensor,
-        names: tuple[str, ...],
-        *,
-        lean: bool = False,
-    ) -> dict[str, tf.Tensor]:
-        """The `heads` of the `features` of `[batch, samples]`, in the quickest way to predict.
-
-        With `lean`, a model may give up some speed for memory.
-        """
-        return self.heads(self.features(audio, tuning_semitones), names, training=False)
+    def stepper(self, audio: tf.Tensor, tuning_semitones: tf.Tensor) -> Stepper | None:
+        """Steps over `[1, samples]`. Without them, each chunk or live step takes a forward pass."""
+        return None
 
     @property
     def stream_step_frames(self) -> int:
         """How many frames of live audio are predicted at a time."""
         return self.context_frames
 
-    def latest_heads(
-        self,
-        audio: tf.Tensor,
-        tuning_semitones: tf.Tensor,
-        ahead_frames: int,
-        memory: list[tf.Tensor],
-    ) -> tuple[dict[str, tf.Tensor], list[tf.Tensor]]:
-        """`NOTE_HEADS` of the step of frames that ends `ahead_frames` before `[1, samples]` does.
-
-        The audio holds a step and a context on each side. The `memory` that is returned saves work
-        if it is given with the next step's audio; an empty one starts afresh.
-        """
-        heads = self.chunk_heads(audio, tuning_semitones, NOTE_HEADS)
-        kept = slice(-ahead_frames - self.stream_step_frames, -ahead_frames)
-        return {name: values[:, kept] for name, values in heads.items()}, []
-
-    def portable_heads(self, audio: tf.Tensor, tuning_semitones: tf.Tensor) -> dict[str, tf.Tensor]:
-        """`NOTE_HEADS` of `[samples]`, in ops that LiteRT and ONNX have; see `is_portable`."""
+    def portable_features(self, audio: tf.Tensor, tuning_semitones: tf.Tensor) -> tf.Tensor:
+        """The `features` of `[samples]`, as a batch of one, in ops that LiteRT and ONNX have."""
         raise NotImplementedError
 
     def onset_target(self, distance_frames: tf.Tensor) -> tf.Tensor:
@@ -135,7 +121,7 @@ class Transcriber(keras.Model):
         distance_frames = tf.abs(tf.range(-32.0, 32.0) + 0.25)
         return float(tf.reduce_sum(self.onset_target(distance_frames)))
 
-    def call(self, audio: tf.Tensor, training: bool = False) -> dict[str, tf.Tensor]:
+    def call(self, audio: tf.Tensor, training: bool = False) -> Heads:
         return self.heads(self.features(audio), self.all_heads, training)
 
     def build(self, input_shape: Any = None) -> None:

@@ -66,13 +66,13 @@ def samples_in_a_piece(hop_samples: int) -> int:
 
 
 def power_to_level(power: tf.Tensor) -> tf.Tensor:
-    """The scale that the network hears on."""
+    """Log compression of power over the floor, to about 0 to 2."""
     return tf.math.log(1 + power) / 8
 
 
-def stack_harmonics(spectra: tf.Tensor, keys: slice) -> tf.Tensor:
-    """`[windows * bins, n]` to `[features, keys, n]`: the three bins around each harmonic."""
-    return tf.gather(tf.pad(spectra, [[0, 1], [0, 0]]), tf.constant(harmonic_rows())[:, keys])
+def stack_harmonics(spectra: tf.Tensor) -> tf.Tensor:
+    """`[windows * bins, n]` to `[features, 88, n]`: the three bins around each harmonic."""
+    return tf.gather(tf.pad(spectra, [[0, 1], [0, 0]]), _harmonic_rows())
 
 
 def fft_length(window_samples: int) -> int:
@@ -117,7 +117,7 @@ def _band(window_samples: int, bins: slice, ratio: tf.Tensor) -> tuple[tf.Tensor
 
 
 @functools.cache
-def harmonic_rows() -> np.ndarray:
+def _harmonic_rows() -> np.ndarray:
     """`[features, 88]` rows of the spectra; a harmonic out of range points past the last row."""
     key_bins = (LOWEST_PITCH - _LOWEST_BIN_PITCH + np.arange(NUM_KEYS)) * _BINS_PER_SEMITONE
     harmonic_bins = np.rint(12 * _BINS_PER_SEMITONE * np.log2(HARMONICS)).astype(int)

@@ -6,7 +6,7 @@ import keras
 import tensorflow as tf
 from keras import layers
 
-from countem_tf.models.contract import Transcriber
+from countem_tf.models.contract import Heads, Transcriber
 from countem_tf.models.mel import MEL_BINS, mel_power_db
 from countem_tf.models.recurrence import BothWays
 from countem_tf.models.stacks import (
@@ -72,9 +72,7 @@ class Kong(Transcriber):
     def features(self, audio: tf.Tensor, tuning_semitones: tf.Tensor | float = 0.0) -> tf.Tensor:
         return mel_power_db(audio, self.hop_samples, tuning_semitones)
 
-    def heads(
-        self, features: tf.Tensor, names: tuple[str, ...], training: bool = False
-    ) -> dict[str, tf.Tensor]:
+    def heads(self, features: tf.Tensor, names: tuple[str, ...], training: bool = False) -> Heads:
         def run(head: str, head_stack: keras.Layer, inputs: tf.Tensor) -> tf.Tensor:
             return run_stack(head_stack, inputs, learns=head in names, training=training)
 

@@ -6,7 +6,7 @@ import keras
 import tensorflow as tf
 from keras import layers
 
-from countem_tf.models.contract import Transcriber
+from countem_tf.models.contract import Heads, Transcriber
 from countem_tf.models.mel import MEL_BINS, log_mel_magnitude
 from countem_tf.models.recurrence import BothWays
 from countem_tf.models.stacks import (
@@ -81,9 +81,7 @@ class OnsetsAndFrames(Transcriber):
     def features(self, audio: tf.Tensor, tuning_semitones: tf.Tensor | float = 0.0) -> tf.Tensor:
         return log_mel_magnitude(audio, self.hop_samples, tuning_semitones)
 
-    def heads(
-        self, features: tf.Tensor, names: tuple[str, ...], training: bool = False
-    ) -> dict[str, tf.Tensor]:
+    def heads(self, features: tf.Tensor, names: tuple[str, ...], training: bool = False) -> Heads:
         found = {}
         if "onset" in names or "sustain" in names:
             onsets = run_stack(

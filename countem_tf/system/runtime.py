@@ -12,15 +12,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stderr
 
 from countem_tf.errors import InputError
+from countem_tf.system.cores import usable_cores
 
 VERBOSE_VARIABLE = "COUNTEM_TF_LOGS"
 
 # Keras and TensorBoard import these if they can, for helpers that we never call.
 _OPTIONAL_FOR_KERAS = ("scipy", "matplotlib", "pandas", "PIL", "fsspec")
 
-# glibc's M_TRIM_THRESHOLD and M_MMAP_THRESHOLD. By default it hands each large tensor back to the
-# kernel, and faults the next one in again.
-_MALLOC_SETTINGS = {-1: 256 << 20, -3: 32 << 20}
+# For glibc's `mallopt`. By default it hands each large tensor back to the kernel, and faults the
+# next one in again; and it gives each thread a heap, whose freed memory no other thread can use.
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
 
 #: Set by the command line. In someone else's program, TensorFlow starts with its own settings.
 is_command = False
@@ -62,8 +63,10 @@ def start_tensorflow() -> None:
     if platform.machine().lower() in ("x86_64", "amd64"):
         # TensorFlow leaves it off on older CPUs, where it is quicker too.
         os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "1")
-    for setting in _MALLOC_SETTINGS.items():
-        _call_glibc("mallopt", *setting)
+    if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
+        mallopt(_M_TRIM_THRESHOLD, 256 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_ARENA_MAX, max(1, usable_cores() // 2))
     if os.environ.get(VERBOSE_VARIABLE, "0") not in ("", "0"):
         _import_tensorflow()
         return
@@ -71,16 +74,6 @@ def start_tensorflow() -> None:
     with stderr_lock, _stderr_held_back():
         _import_tensorflow()
     sys.modules["tensorflow"].get_logger().setLevel("ERROR")
-
-
-def release_freed_memory() -> None:
-    """Hands the memory that has been freed back to the system, where the C library keeps it."""
-    _call_glibc("malloc_trim", 0)
-
-
-def _call_glibc(name: str, *arguments: int) -> None:
-    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
-        function(*arguments)
 
 
 def _import_tensorflow() -> None:

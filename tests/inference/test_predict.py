@@ -13,7 +13,7 @@ from countem_tf.audio.cache import store_audio
 from countem_tf.audio.level import level_rms
 from countem_tf.errors import InputError
 from countem_tf.inference import files
-from countem_tf.inference.chunks import plan_chunks
+from countem_tf.inference.chunks import plan_chunks, predict_chunk, to_activations
 from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.predict import Predictor
 from countem_tf.models.compact import CompactTranscriber
@@ -141,25 +141,33 @@ def test_replicas_share_the_work_and_tensorflow_says_nothing(tmp_path):
     assert (result.returncode, result.stderr) == (0, "")
 
 
-@pytest.mark.parametrize(
-    ("num_frames", "lean"),
-    [(n, True) for n in (1, 32, 33, 47, 48, 187, 1024)] + [(n, False) for n in (1, 143, 144, 1104)],
-)
-def test_tiles_equal_the_whole(num_frames, lean):
+@pytest.mark.parametrize("num_frames", [1, 32, 33, 47, 48, 143, 144, 187, 1024, 1104])
+def test_steps_equal_the_forward_pass(num_frames):
     model = countem_tf.load_model()
     audio = np.random.default_rng(2).normal(0, 0.1, (1, num_frames * 512 - 1)).astype(np.float32)
-    tiled = model.chunk_heads(tf.constant(audio), tf.constant(0.3), model.all_heads, lean=lean)
-    for name, whole in model.heads(model.features(audio, 0.3), model.all_heads).items():
-        np.testing.assert_allclose(tiled[name], whole, atol=1e-4)
+    whole = model.heads(model.features(audio, 0.3), model.all_heads)
+    (step, state), parts = model.stepper(tf.constant(audio), tf.constant(0.3)), []
+    for start in range(0, num_frames, 32):
+        stop = min(start + 32, num_frames)
+        heads, state = step(start, stop, state, stop == num_frames)
+        parts.append(heads)
+    chunk = predict_chunk(model, tf.constant(audio[0]), tf.constant(0.3), model.all_heads)
+    for name, activations in to_activations(whole).items():
+        np.testing.assert_allclose(tf.concat([p[name] for p in parts], 1), whole[name], atol=1e-4)
+        np.testing.assert_allclose(chunk[name], activations, atol=2e-5)
 
 
-@pytest.mark.parametrize(("num_frames", "lean"), [(130, True), (250, False)])
-def test_tiles_may_be_shorter_than_what_a_deep_model_hears_ahead(num_frames, lean):
+@pytest.mark.parametrize("num_frames", [130, 250])
+def test_steps_may_be_shorter_than_what_a_deep_model_hears_ahead(num_frames):
     model = CompactTranscriber(channels=4, blocks=20)
-    audio = np.random.default_rng(2).normal(0, 0.1, (2, num_frames * 512)).astype(np.float32)
+    audio = np.random.default_rng(2).normal(0, 0.1, (1, num_frames * 512)).astype(np.float32)
     whole = model.heads(model.features(audio), ("onset",))["onset"]
-    tiled = model.chunk_heads(tf.constant(audio), tf.constant(0.0), ("onset",), lean=lean)["onset"]
-    np.testing.assert_allclose(tiled, whole, rtol=1e-4, atol=1e-4)
+    step, state = model.stepper(tf.constant(audio), tf.constant(0.0))
+    first, state = step(0, 32, state, False)
+    second, state = step(32, 128, state, False)
+    last, _ = step(128, num_frames + 1, state, True)
+    stepped = tf.concat([heads["onset"] for heads in (first, second, last)], 1)
+    np.testing.assert_allclose(stepped, whole, rtol=1e-4, atol=1e-4)
 
 
 def test_digital_silence_is_not_computed_and_gives_the_same(compact, monkeypatch):
@@ -172,14 +180,6 @@ def test_digital_silence_is_not_computed_and_gives_the_same(compact, monkeypatch
     whole = model.heads(model.features(levelled, found.tuning_semitones), ("onset",))["onset"]
     np.testing.assert_allclose(found.onset, tf.sigmoid(whole[0]), atol=1e-5)
     assert lengths.count(2 * model.context_frames * 512) > len(lengths) / 2
-
-
-@pytest.mark.parametrize("num_samples", [1, 600, 70_000])
-def test_a_lean_predictor_gives_the_same(compact, num_samples):
-    model, predictor = compact
-    audio = np.random.default_rng(1).normal(0, 0.02, num_samples).astype(np.float32)
-    lean = Predictor(model, lean=True)(audio)
-    np.testing.assert_allclose(lean.onset, predictor(audio).onset, atol=1e-5)
 
 
 @pytest.mark.parametrize(

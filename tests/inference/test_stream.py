@@ -16,7 +16,8 @@ from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.live_decode import LiveDecoder
-from countem_tf.models.contract import NOTE_HEADS, Transcriber
+from countem_tf.inference.live_predict import predict_latest
+from countem_tf.models.contract import NOTE_HEADS
 from countem_tf.models.onsets_frames import OnsetsAndFrames
 
 ROWS = compose(3, 10, [(45, 60, 0.5), (64, 84, 0.25)])
@@ -49,14 +50,15 @@ def test_the_live_decoder_gives_the_notes_of_the_whole_one(model, seed, frames, 
 
 
 @pytest.mark.parametrize("ahead", [36, 12, 4])
-def test_remembering_gives_what_listening_again_does(model, ahead):
+def test_remembering_gives_what_listening_again_does(model, ahead, monkeypatch):
     step, hop = model.stream_step_frames * model.hop_samples, model.hop_samples
     length, memory = step + 2 * model.context_frames * hop, []
     for start in range(0, 3 * step, step):
         audio = tf.constant(MUSIC[None, start : start + length])
-        heads, memory = model.latest_heads(audio, 0.1, ahead, memory)
-    afresh, _ = model.latest_heads(audio, 0.1, ahead, [])
-    plain, _ = Transcriber.latest_heads(model, audio, 0.1, ahead, [])
+        heads, memory = predict_latest(model, audio, 0.1, ahead, memory)
+    afresh, _ = predict_latest(model, audio, 0.1, ahead, [])
+    monkeypatch.setattr(type(model), "stepper", lambda *_: None)
+    plain, _ = predict_latest(model, audio, 0.1, ahead, [])
     for name in NOTE_HEADS:
         np.testing.assert_allclose(heads[name], afresh[name], atol=2e-3)
         if ahead == model.context_frames:
