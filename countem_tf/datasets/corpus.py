@@ -18,7 +18,7 @@ _logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True)
 class Corpus:
-    """A published dataset. `source` and `layout` finish "Get it from" and "so that it holds"."""
+    """A published dataset. For messages, `source` is where to get it and `layout` its files."""
 
     title: str
     source: str
@@ -60,7 +60,7 @@ class Corpus:
         return tracks
 
     def only_copy(self, root: Path, paths: list[Path]) -> Path:
-        """The one file among `paths`, which is not empty."""
+        """The only one of `paths`. Several mean that the dataset was unpacked twice."""
         if len(paths) > 1:
             raise InputError(
                 f"{root}: holds {self.title} more than once "
@@ -83,7 +83,7 @@ class Corpus:
         return InputError(f"{path}: {self.title} has no {split} split here. {remedy}")
 
     def warn_of_size(self, root: Path, found: int, published: int) -> None:
-        """Without an index, a subset that the user chose cannot be told from a broken download."""
+        """Only a warning: without an index, a chosen subset looks like a broken download."""
         if found < published:
             _logger.warning(
                 "%s: holds only %d of the %d tracks of %s.", root, found, published, self.title

@@ -13,7 +13,7 @@ from countem_tf.errors import InputError
 from countem_tf.scores import musescore, read
 from countem_tf.system.file_tree import composed, folded, listed, visible_files
 
-# Of one name's scores, the kind that is likely to be nearest to the performance comes first.
+# Of several scores for one recording, the kind likeliest to match the performance is used.
 _PREFERENCE = (
     *((".tsv",), (".jams",), read.MIDI_SUFFIXES, (".csv",), (".musicxml", ".mxl", ".xml")),
     *((".counts.csv", ".counts.tsv"), musescore.SUFFIXES, read.WORKBOOK_SUFFIXES),
@@ -70,7 +70,7 @@ def find_references(tracks: Iterable[Track], folder: Path, flag: str) -> dict[st
 def pair_names(
     names: Iterable[str], others: Iterable[str], where: str, kind: str
 ) -> dict[str, str]:
-    """The one of `others` for each name. For messages, they are files of a `kind` in `where`."""
+    """Each name's only match among `others`. Messages call those a `kind` of file in `where`."""
     matches = match_names(names, others)
     if missing := [name for name, found in matches.items() if not found]:
         raise InputError(f"{where}: no {kind} for {listed(missing)}. Add one of the same name.")
@@ -83,10 +83,11 @@ def pair_names(
 
 
 def match_names(names: Iterable[str], others: Iterable[str]) -> dict[str, list[str]]:
-    """For each name such as `audio/bach/01`, the nearest others such as `midi/bach/01`.
+    """For each name such as `audio/bach/01`, its nearest among `others`, such as `midi/bach/01`.
 
-    The last parts must agree, in letter case too unless that leaves a name alone. Nearest means
-    that the fewest folders differ. One of `others` is never given to a name when a nearer has it.
+    The file names must be equal, and the nearest is the one whose path differs in the fewest
+    folders. Letter case is ignored where nothing matches exactly. Once one of `others` is matched,
+    no name that is further from it can have it.
     """
     matches: dict[str, list[str]] = {name: [] for name in names}
     free = set(others)
@@ -193,7 +194,7 @@ def _pair(
     for name in left:
         if sharing.without_take(name) != name:
             matches[name] = takes[sharing.without_take(name)]
-        # A score with a recording of its own name is not taken for another piece's.
+        # A folder's only score is not shared if a recording has its name.
         if not matches[name] and name in lone and lone[name] not in named and not tables:
             matches[name] = [lone[name]]
     for score in sorted({matches[name][0] for name in left if matches[name]}):

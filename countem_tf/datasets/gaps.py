@@ -10,7 +10,7 @@ from pathlib import Path
 from countem_tf.datasets.corpus import Corpus, any_format, indexed_path
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
-from countem_tf.scores.tables import Row, read_table
+from countem_tf.scores.tables import read_table
 from countem_tf.system.file_tree import listed
 
 _INDEX = "gaps_metadata_with_splits.csv"
@@ -46,13 +46,14 @@ def _load_v1(root: Path, index: Path, split: str) -> list[Track]:
     rows = read_table(index, ["filename", "split"])
     tracks = []
     for row in _ZENODO.rows_of_split(index, rows, split):
-        name = _hash(row)
+        name = indexed_path(row, "filename").stem
         audio = any_format(index.parent / "audio" / f"{name}.wav")
         midi = index.parent / "midi" / f"{name}-fine-aligned.mid"
         tracks.append(Track(name, audio, midi, aligned=True))
     _ZENODO.complete(root, tracks)
     # On a disk that ignores letter case, one track's files have replaced the other's.
-    uses = Counter(name.lower() for name in {_hash(row) for row in rows if row["split"]})
+    names = {indexed_path(row, "filename").stem for row in rows if row["split"]}
+    uses = Counter(name.lower() for name in names)
     twins = [track for track in tracks if uses[track.name.lower()] > 1]
     if twins and index.with_name(index.name.upper()).exists():
         raise InputError(
@@ -61,7 +62,3 @@ def _load_v1(root: Path, index: Path, split: str) -> list[Track]:
             f"Use a case-sensitive disk, or the release at {_CORPUS.source}."
         )
     return tracks
-
-
-def _hash(row: Row) -> str:
-    return indexed_path(row, "filename").stem

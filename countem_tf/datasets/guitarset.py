@@ -17,7 +17,11 @@ _SOURCES = ("_mic", "_mix", "_hex_cln", "_hex", "")
 
 
 def load(root: Path) -> list[Track]:
-    """Every track, all from one source. Folder names do not matter."""
+    """Every track, all from one source. Folder names do not matter.
+
+    Known errors stay, as in published figures: `04_BN3-154-E_comp` is 0.409 s late,
+    `04_Jazz1-200-B_comp` is 0.309 s late, and `02_Funk2-119-G_comp` has a note twice.
+    """
     files = _CORPUS.files(root)
     annotations, audio = by_stem(files, (".jams",)), by_stem(files, AUDIO_SUFFIXES)
     if not annotations:

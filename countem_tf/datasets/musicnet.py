@@ -20,22 +20,12 @@ _CORPUS = Corpus(
 )
 _SPLITS = ("train", "test")
 _NUM_TRACKS = {"train": 320, "test": 10, "all": 330}
-# The labels count samples at this rate, whatever has become of the audio.
+# The labels count samples at this rate, even if the audio has been resampled.
 _LABEL_RATE_HZ = 44_100
 _NO_REFERENCE = (
     "MusicNet's labels are too loosely aligned to evaluate against. "
     "Evaluate on maestro, guitarset, gaps or urmp."
 )
-
-
-def load(root: Path, split: str) -> list[Track]:
-    """The tracks in the split's folders. The index, if it is there, shows what is missing."""
-    return _load(root, split, ensemble=None)
-
-
-def load_piano(root: Path, split: str) -> list[Track]:
-    """The tracks that the index calls solo piano."""
-    return _load(root, split, ensemble="solo piano")
 
 
 def read_labels(path: Path) -> Notes:
@@ -52,7 +42,8 @@ def read_labels(path: Path) -> Notes:
     return Notes.of(onset_s, np.maximum(offset_s, onset_s), table[:, 2])
 
 
-def _load(root: Path, split: str, ensemble: str | None) -> list[Track]:
+def load(root: Path, split: str, ensemble: str | None = None) -> list[Track]:
+    """The tracks in the split's folders, or those that the index gives to one `ensemble`."""
     files = _CORPUS.files(root)
     found = {part: _tracks_in(root, files, part) for part in _SPLITS}
     if not any(found.values()):
@@ -77,7 +68,7 @@ def _load(root: Path, split: str, ensemble: str | None) -> list[Track]:
 
 
 def _tracks_in(root: Path, files: list[Path], part: str) -> list[Track]:
-    """A track for each recording and each label file, though the other of the two be missing."""
+    """A track for every recording or label file, even if its partner is missing."""
     data, labels = f"{part}_data", f"{part}_labels"
     audio = by_stem((path for path in files if path.parent.name == data), AUDIO_SUFFIXES)
     tables = by_stem((path for path in files if path.parent.name == labels), (".csv",))

@@ -1,4 +1,4 @@
-"""The layout of the CountEM authors' code, so that its users' data works as it lies."""
+"""The folder layout that the CountEM authors' scripts write."""
 
 from collections import defaultdict
 from pathlib import Path
@@ -20,13 +20,16 @@ _CORPUS = Corpus(
     "noteEM_audio/NAME#0/TRACK#0.flac and NoteEM_tsv/NAME/TRACK.tsv, at any depth",
 )
 _UNSHIFTED = "#0"
-# General MIDI programs, from 0, that the authors' code leaves out: synthesiser pads and effects,
-# and from here up percussion, sound effects and drums.
+# As in the authors' code, these General MIDI programs (from 0) are left out: synthesiser pads and
+# effects, and from 112 up percussion, sound effects and drums.
 _SYNTHESISER_PROGRAMS, _FIRST_UNPITCHED_PROGRAM = range(88, 104), 112
 
 
 def load(root: Path) -> list[Track]:
-    """The unshifted recordings of every `NAME#0` folder, as `NAME/TRACK`."""
+    """The unshifted recordings of every `NAME#0` folder, as `NAME/TRACK`.
+
+    The pitch-shifted copies are not needed, since training shifts each crop itself.
+    """
     tables, unshifted = defaultdict(list), defaultdict(list)
     for path in _CORPUS.files(root):
         if path.suffix.lower() == ".tsv":

@@ -33,7 +33,7 @@ def load_tracks(dataset: str, data_dir: Path, split: str) -> list["Track"]:
         "guitarset": lambda: guitarset.load(root),
         "maestro": lambda: maestro.load(root, split),
         "musicnet": lambda: musicnet.load(root, split),
-        "musicnet_piano": lambda: musicnet.load_piano(root, split),
+        "musicnet_piano": lambda: musicnet.load(root, split, "solo piano"),
         "noteem": lambda: noteem.load(root),
         "urmp": lambda: urmp.load(root),
     }

@@ -25,7 +25,7 @@ def without_take(name: str) -> str:
 
 
 def lone_scores(names: Iterable[str], scores: Iterable[str]) -> dict[str, str]:
-    """For each name, the score of the nearest folder that has any, if that has only one."""
+    """For each name, the only score in its nearest folder with scores, if there is just one."""
     below = defaultdict(list)
     for score in scores:
         for folder in _folders(score):
@@ -42,7 +42,7 @@ def nearest_file(name: str, files: Iterable[Path]) -> Path | None:
 
 
 def read_pairs(table: Path, recordings: list[Path], scores: list[Path]) -> dict[Path, Path]:
-    """Each listed recording's score. A cell is a path from the table's folder, or its end."""
+    """Each listed recording's score. A cell may leave out the suffix and the leading folders."""
     known = {"recording": _spellings(table, recordings), "score": _spellings(table, scores)}
     pairs: dict[Path, Path] = {}
     for row in read_table(table, ["recording", "score"], aliases=_ALIASES):
@@ -64,7 +64,7 @@ def _folders(name: str) -> list[str]:
 
 
 def _spellings(table: Path, files: list[Path]) -> dict[str, list[Path]]:
-    """The files that each text could mean. A whole path means that file alone."""
+    """The files that each possible cell could mean. A full path means only that file."""
     spellings = defaultdict(list)
     inside = {file: file.relative_to(table.parent).parts for file in files}
     for file, parts in inside.items():

@@ -13,7 +13,7 @@ from countem_tf.scores.score import Counts, Score
 
 @dataclass(frozen=True)
 class Track:
-    """Where a recording and its score lie. Nothing is read until it is asked for.
+    """The paths of a recording and its score. Nothing is read until it is asked for.
 
     Attributes:
         name: Unique in its dataset, and safe as a relative path.

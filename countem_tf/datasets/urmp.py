@@ -13,6 +13,7 @@ from countem_tf.datasets.corpus import Corpus, by_stem
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
 from countem_tf.notes import Notes
+from countem_tf.scores.cells import hz_to_pitch
 from countem_tf.scores.limits import MAX_SECONDS, MAX_TEXT_BYTES, read_bytes
 from countem_tf.scores.text import bytes_to_text
 
@@ -53,12 +54,12 @@ def load(root: Path) -> list[Track]:
 
 
 def read_labels(path: Path) -> Notes:
-    """The notes of all parts of the piece to which one notes file belongs."""
+    """All parts of the piece that this notes file belongs to, rounded to the nearest key."""
     rows = [row for part in _parts(path.parent).values() for row in _read_part(part)]
     if not rows:
         raise InputError(f"{path.parent}: its Notes files have no notes. Download them again.")
     onset_s, frequency_hz, duration_s = np.array(rows).T
-    return Notes.of(onset_s, onset_s + duration_s, 69 + 12 * np.log2(frequency_hz / 440))
+    return Notes.of(onset_s, onset_s + duration_s, hz_to_pitch(frequency_hz))
 
 
 def _parts(folder: Path) -> dict[int, Path]:

@@ -4,6 +4,9 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
 
 from countem_tf.scores.limits import MAX_HOURS, MAX_SECONDS
 from countem_tf.scores.tables import Row
@@ -42,7 +45,7 @@ def time_aliases(column: str, *names: str) -> dict[str, str]:
 
 
 def _clean(cell: str) -> str:
-    """Without the marks by which a spreadsheet keeps a cell as text."""
+    """In lower case, without the `=` or quotes that make a spreadsheet keep a cell as text."""
     cell = unicodedata.normalize("NFKC", cell).casefold().replace("\u2212", "-")
     return cell.removeprefix("=").strip("'\" ")
 
@@ -96,6 +99,11 @@ def name_to_pitch(cell: str) -> int | None:
     return None
 
 
+def hz_to_pitch(hz: Any) -> Any:
+    """The fractional MIDI pitch of a frequency, or of an array of them, at A4 = 440 Hz."""
+    return 69 + 12 * np.log2(hz / 440)
+
+
 def read_pitch(row: Row, column: str, *, whole: bool = False) -> int:
     """A MIDI pitch from a name or a number, which is rounded unless it must be `whole`."""
     value = to_number(row[column])
@@ -118,7 +126,11 @@ def read_seconds(row: Row, column: str) -> float:
 
 
 def refuse_ambiguous_times(rows: Sequence[Row], columns: Sequence[str]) -> None:
-    """Refuses m:ss that a spreadsheet may have made h:mm:00, and mixed decimal marks."""
+    """Refuses times that have two readings.
+
+    A spreadsheet turns a typed `1:30` into `01:30:00`, so clock times that all end in `:00` are
+    refused. So is `1.300` in a table whose other times have a decimal comma, and the reverse.
+    """
     cells = [(row, column, row[column]) for row in rows for column in columns if column in row]
     clocks = [cell for cell in cells if ":" in cell[2]]
     if all(re.fullmatch(r"\d+:\d\d:00( ?[AP]M)?", text) for _, _, text in clocks):

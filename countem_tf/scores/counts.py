@@ -36,7 +36,10 @@ _Window = tuple[float, float]
 
 
 def read_counts(path: Path) -> Counts:
-    """The counts of a table with the columns pitch (or name), count, and perhaps start and end."""
+    """The counts of a table with the columns pitch (or name), count, and perhaps start and end.
+
+    A row with no pitch and a count of 0 marks a silent window. A row of totals is skipped.
+    """
     rows = read_table(path, [(*_PITCH_COLUMNS, "hz"), "count"], aliases=_ALIASES)
     rows = [row for row in rows if not _is_total(row)]
     rewrite_pitches(rows, _PITCH_COLUMNS)

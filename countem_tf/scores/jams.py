@@ -8,6 +8,7 @@ import numpy as np
 
 from countem_tf.errors import InputError
 from countem_tf.notes import Notes
+from countem_tf.scores.cells import hz_to_pitch
 from countem_tf.scores.limits import MAX_TEXT_BYTES, read_bytes
 from countem_tf.scores.text import bytes_to_text
 
@@ -35,7 +36,7 @@ def read_jams(path: Path) -> Notes:
     if namespace not in namespaces:
         raise InputError(f"{path}: has no note_midi or note_hz annotation. Give a file with notes.")
     with np.errstate(all="ignore"):
-        pitch = value if namespace == "note_midi" else 69 + 12 * np.log2(value / 440)
+        pitch = value if namespace == "note_midi" else hz_to_pitch(value)
     is_sound = (onset_s >= 0) & (duration_s >= 0) & (pitch >= 0) & (pitch <= 127)
     if not is_sound.all():
         raise InputError(

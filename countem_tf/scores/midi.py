@@ -80,7 +80,11 @@ class _Channel:
 
 
 def read_midi(path: Path) -> Notes:
-    """One note for each note-on outside the drum channels, lengthened by the sustain pedal."""
+    """One note for each note-on outside the drum channels, lengthened by the sustain pedal.
+
+    Drums are on channel 10, or wherever GS, XG or GM2 messages move them. Coarse tuning (RPN 2)
+    changes a note's pitch, and pitch bend does not.
+    """
     events = read_events(path)
     unreleased = _count_unreleased(events)
     ports: dict[int, list[_Channel]] = defaultdict(
@@ -113,7 +117,7 @@ def read_midi(path: Path) -> Notes:
 
 
 def _count_unreleased(events: list[Event]) -> dict[tuple[int, int, int], int]:
-    """Note-ons less note-offs, by track, channel and key. Some files end several notes with one."""
+    """Note-ons minus note-offs, by track, channel and key: one note-off may end several notes."""
     balance: dict[tuple[int, int, int], int] = defaultdict(int)
     for _, track, _, status, data in events:
         if _NOTE_OFF <= status < _NOTE_ON + 16:

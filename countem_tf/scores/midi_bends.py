@@ -17,7 +17,7 @@ _logger = logging.getLogger(__name__)
 
 
 class Order(enum.IntEnum):
-    """Of the events at one tick."""
+    """The order of events that share a tick."""
 
     NOTE_OFF = enum.auto()
     UNBEND = enum.auto()
@@ -30,7 +30,7 @@ Event = tuple[int, Order, dict[str, int | str]]
 
 
 def assign_channels(spans: list[list[int]]) -> list[int]:
-    """The lowest channel that is free for each first and last tick, so one line keeps to one."""
+    """The lowest free channel for each note's span of ticks, so a melody stays on one channel."""
     free_from, channels = dict.fromkeys(_BENT_CHANNELS, 0), []
     for start, end in spans:
         channels.append(next((c for c in _BENT_CHANNELS if free_from[c] <= start), _PLAIN_CHANNEL))

@@ -1,5 +1,8 @@
 """The bytes of a Standard MIDI File, or of its RMID wrapper, as events in seconds.
 
+Types 0, 1 and 2 and SMPTE time are read, with tempo changes from any track. An impossible key
+signature or a data byte over 127 gives a warning.
+
 mido refuses files that every player accepts (running status across a SysEx, unknown chunks, an odd
 key signature) and gives SMPTE files negative times, so the bytes are read here.
 """

@@ -1,7 +1,6 @@
-"""A table's pitches in German, Dutch or solfège names, or in hertz, rewritten as `cells` reads."""
+"""Pitches in German, Dutch or solfège names, or in hertz, as English names or MIDI numbers."""
 
 import logging
-import math
 import re
 import statistics
 import unicodedata
@@ -24,7 +23,7 @@ _SYLLABLES |= {"la": "a", "si": "b", "ti": "b"}
 _SHARP, _FLAT = "#|diesis|diese|sostenido|sustenido|sharp", "b|bemolle|bemol|flat"
 _SOLFEGE = re.compile(rf"({'|'.join(_SYLLABLES)})[ -]?(?:({_SHARP})|({_FLAT}))?{_OCTAVE}")
 _GERMAN_SIGNS = {"": "", "#": "#", "b": "b", "is": "#", "isis": "##", "es": "b", "s": "b"}
-# Numbers that lie this near the equal-tempered frequencies, in semitones, are taken to be those.
+# Numbers within this many semitones of equal temperament, on average, are taken for hertz.
 _HZ_TOLERANCE = 0.06
 _KEYS_HZ = (26, 4300)
 
@@ -70,6 +69,7 @@ def _rewrite_solfege(found: list[_Cell]) -> None:
 
 
 def _rewrite_german(found: list[_Cell]) -> None:
+    """An H or an ending such as -is makes a table German, where a bare B needs an H beside it."""
     named = [(row, c, match) for row, c, text in found if (match := _GERMAN.fullmatch(text))]
     has_h = any(match[1] == "h" for _, _, match in named)
     if not has_h and all(match[2] in ("", "#", "b") for _, _, match in named):
@@ -92,6 +92,7 @@ def _rewrite_german(found: list[_Cell]) -> None:
 
 
 def _rewrite_frequencies(found: list[_Cell]) -> None:
+    """Whole numbers up to 127 are MIDI numbers. Others are hertz if that fits them better."""
     numbers = [(r, c, hz) for r, c, text in found if (hz := cells.to_number(_bare(text)))]
     values = [value for _, _, value in numbers]
     has_unit = any(text.endswith("hz") for _, _, text in found)
@@ -100,7 +101,7 @@ def _rewrite_frequencies(found: list[_Cell]) -> None:
     off_as_midi = statistics.fmean(abs(value - round(value)) for value in values)
     is_hz = has_unit
     if not is_hz and all(_KEYS_HZ[0] < value < _KEYS_HZ[1] for value in values):
-        off_as_hz = statistics.fmean(abs(p - round(p)) for p in map(_hz_to_pitch, values))
+        off_as_hz = statistics.fmean(abs(p - round(p)) for p in map(cells.hz_to_pitch, values))
         is_high = max(values) > 127
         is_hz = off_as_hz < _HZ_TOLERANCE and (is_high or 2 * off_as_hz < off_as_midi)
         is_hz |= statistics.median(values) > 127
@@ -117,11 +118,7 @@ def _rewrite_frequencies(found: list[_Cell]) -> None:
         )
 
 
-def _hz_to_pitch(hz: float) -> float:
-    return 69 + 12 * math.log2(hz / 440)
-
-
 def _hz_to_text(row: Row, hz: float | None) -> str:
     if hz is None or not 8 <= hz <= 12_800:
         raise row.error("the frequency is no number from 8 to 12,800. Give it in Hz.")
-    return str(round(_hz_to_pitch(hz)))
+    return str(round(cells.hz_to_pitch(hz)))

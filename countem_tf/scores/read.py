@@ -44,7 +44,7 @@ FOREIGN_SCORES = {
     **{".tg": "TuxGuitar", ".ly": "LilyPond", ".abc": "ABC", ".krn": "Humdrum", ".mei": "MEI"},
     **{".xls": "Excel", ".numbers": "Numbers", ".pdf": "PDF"},
 }
-# With more sections than this, bar lines are not telling movements apart.
+# A score that seems to have more movements than this has none that can be trusted.
 _MOST_MOVEMENTS = 200
 # mir_eval refuses a note of no length.
 _SHORTEST_NOTE_S = 0.001
@@ -85,7 +85,7 @@ def read_notes(path: Path | str, *, allow_empty: bool = False) -> Notes:
 
 def notes_to_score(notes: Notes, path: Path | str) -> Score:
     """Keeps the 88 keys and merges unisons. `path` names the notes' file in messages."""
-    _refuse_empty(notes, Path(path))
+    _refuse_empty(notes, path)
     outside = notes.pitch[(notes.pitch < LOWEST_PITCH) | (notes.pitch > HIGHEST_PITCH)]
     if len(outside) == len(notes):
         raise InputError(f"{path}: has no notes on the 88 keys (A0 to C8). Check its octaves.")
@@ -109,7 +109,7 @@ def report_ornaments(scores: Iterable[Score | Counts], *, are_labelled: bool = F
 
 
 def why_unreadable(path: Path) -> str:
-    """What to do with one of `FOREIGN_SCORES`."""
+    """Why a file of `FOREIGN_SCORES` cannot be read, and what to do."""
     kind = FOREIGN_SCORES[path.suffix.lower()]
     if kind == "PDF":
         return "a PDF holds no notes; export the score as MusicXML"
@@ -149,7 +149,7 @@ def _suffix(path: Path) -> str:
 
 
 def checked_notes(notes: Notes, path: Path, *, allow_empty: bool = False) -> Notes:
-    """Refuses too many notes, or none, and gives each a length."""
+    """Refuses a file with no notes or too many, and lengthens notes that have no duration."""
     if not allow_empty:
         _refuse_empty(notes, path)
     check_length(path, notes=len(notes), seconds=notes.offset_s.max(initial=0))
@@ -160,7 +160,7 @@ def _with_length(notes: Notes) -> Notes:
     return replace(notes, offset_s=np.maximum(notes.offset_s, notes.onset_s + _SHORTEST_NOTE_S))
 
 
-def _refuse_empty(notes: Notes, path: Path) -> None:
+def _refuse_empty(notes: Notes, path: Path | str) -> None:
     if not len(notes):
         raise InputError(
             f"{path}: has no notes (rests, drums and cue notes do not count). "

@@ -22,7 +22,7 @@ class Movements:
 
     #: Each one's notes, with no repeat taken.
     outlines: tuple[Notes, ...]
-    #: A first and a last movement, to the name of their bars and their own score.
+    #: Given the first and last movement, the name of their bars and their score.
     select: Callable[[int, int], tuple[str, "Score"]]
 
 

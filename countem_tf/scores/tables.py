@@ -116,7 +116,7 @@ def _read_rows(
         body = [line.lstrip(" ") for line in body]
     # numpy's commented header need not name every column.
     is_open_ended = names[-1] == _OPEN_ENDED_COLUMN or (header[0], delimiter) == ("#", "\t")
-    # An unclosed quotation mark swallows all later rows. It shows by swallowing the end marker.
+    # An unclosed quotation mark would swallow all later rows, and so the end marker too.
     reader = csv.reader([*body, "\n", _END], delimiter=delimiter, skipinitialspace=True)
     line_number = header_index + 2
     try:

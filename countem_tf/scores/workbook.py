@@ -1,7 +1,7 @@
 """The sheets of an .xlsx or .ods file, as tab-separated text.
 
-A few bytes of a workbook can stand for billions of cells, and calamine lays them all out. So it
-runs in a process of its own, under limits: this file, as a script.
+A few bytes of a workbook can stand for billions of cells, and calamine allocates them all. So this
+file also runs as a script, in a child process with limits on time and memory.
 """
 
 import csv
@@ -18,11 +18,11 @@ _MEMORY_LIMIT_BYTES = 1 << 30
 _UNREADABLE, _TOO_LARGE = 3, 4
 
 
-def read_sheets(path: Path, data: bytes, most_letters: int) -> dict[str, str]:
+def read_sheets(path: Path, data: bytes, most_characters: int) -> dict[str, str]:
     """Each visible sheet's text, by its name."""
     from countem_tf.errors import InputError
 
-    command = [sys.executable, "-P", __file__, str(most_letters)]
+    command = [sys.executable, "-P", __file__, str(most_characters)]
     with suppress(subprocess.TimeoutExpired):
         done = subprocess.run(command, input=data, capture_output=True, timeout=_TIME_LIMIT_S)
         if done.returncode == 0:
@@ -49,7 +49,7 @@ def _cell_to_text(cell: object) -> str:
     return " ".join(str(cell).split())
 
 
-def _main(most_letters: int) -> int:
+def _main(most_characters: int) -> int:
     import python_calamine as calamine
 
     if sys.platform == "linux":
@@ -66,8 +66,8 @@ def _main(most_letters: int) -> int:
                 continue
             writer = csv.writer(text := io.StringIO(), delimiter="\t", lineterminator="\n")
             for row in workbook.get_sheet_by_name(sheet.name).to_python(skip_empty_area=False):
-                most_letters -= writer.writerow(map(_cell_to_text, row))
-                if most_letters < 0:
+                most_characters -= writer.writerow(map(_cell_to_text, row))
+                if most_characters < 0:
                     return _TOO_LARGE
             sheets[sheet.name] = text.getvalue()
     except MemoryError:

@@ -32,9 +32,9 @@ _SIGNED_NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
 
 
 def write_midi(path: Path, notes: Notes, *, program: int = 0, tempo_bpm: float = 120.0) -> None:
-    """Writes one track. The tempo sets the bar lines and leaves times unchanged.
+    """Writes one track. The tempo sets the bar lines; times are kept to about half a millisecond.
 
-    A channel has one of each key, so a note ends where the next of its pitch starts. None is lost.
+    A note that overlaps the next of its pitch ends where that one starts.
     Notes with `bends` or `cents` get a channel each while they overlap; all others share one.
     """
     check_midi_options(program, tempo_bpm)
@@ -80,7 +80,7 @@ def _spans(notes: Notes, ticks_per_s: float) -> list[list[int]]:
     """Each note's first and last tick."""
     starts = np.rint(np.maximum(notes.onset_s, 0) * ticks_per_s).astype(np.int64)
     ends = np.maximum(np.rint(notes.offset_s * ticks_per_s).astype(np.int64), starts + 1)
-    # Each pitch gets its own stretch of one axis, so that one sorted search serves all.
+    # Offsetting the ticks by pitch lets one sorted search find each note's next strike.
     lane = notes.pitch.astype(np.int64) * (ends.max(initial=0) + 1)
     begun = np.append(np.sort(lane + starts), np.iinfo(np.int64).max)
     ends = np.minimum(ends, begun[np.searchsorted(begun, lane + starts, side="right")] - lane)

@@ -72,7 +72,6 @@ REFUSED = {
     "archive is cut short": archive({"a.xml": PIECE})[:-30],
     "holds 0 MusicXML": archive({"a.mscx": PIECE}),
     "Deflate": archive({"a.xml": PIECE}, zipfile.ZIP_BZIP2),
-    "200 times its size": archive({"a.xml": PIECE + " " * 2_000_000}),
     "50,000 bars": musicxml("C4 :|x999999999"),
     "500,000 notes": musicxml("C4 " * 100 + ":|x6000"),
     "500,000 notes are played": musicxml(f"C4*4{STROKES} " * 600),
@@ -92,6 +91,9 @@ def test_a_file_over_the_size_limit_is_refused(tmp_path):
         stream.truncate(MAX_TEXT_BYTES + 1)
     with pytest.raises(InputError, match="limit of 50 MB"):
         read_score(tmp_path / "big.xml")
+    (tmp_path / "big.mxl").write_bytes(archive({"a.xml": PIECE + " " * MAX_TEXT_BYTES}))
+    with pytest.raises(InputError, match="limit of 50 MB"):
+        read_score(tmp_path / "big.mxl")
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])

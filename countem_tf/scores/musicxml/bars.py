@@ -29,7 +29,7 @@ class WrittenNote:
     is_transposed: bool = False
     ties_on: bool = False  # a tie starts here
     is_tied_to: bool = False  # a tie ends here
-    needs_marked_end: bool = False  # its tie may be a stub that leads nowhere
+    needs_marked_end: bool = False  # its tie binds only to a note marked as a tie's end
     only_on_passes: frozenset[int] = frozenset()
     is_ornamented: bool = False  # by a trill, turn or mordent
 
@@ -45,7 +45,7 @@ class Jump:
     al_segno: bool = False
     #: It names the dance to go back to, as "Menuetto da capo" does. A trio lies between.
     names_dance: bool = False
-    #: Known from words alone, which may stand a little before or after their bar line.
+    #: Given only as text, which may be printed a little before or after its bar line.
     is_words: bool = False
 
 

@@ -33,7 +33,7 @@ class Chord:
     strokes: int = 1
 
     def add(self, note: WrittenNote, element: Element, strings: tuple[int, ...]) -> None:
-        """Takes in a note and the marks on its `<note>`, which hold for the whole stem."""
+        """Adds a notehead. A tremolo on its `<note>` applies to the whole chord."""
         self.heads.append(read_head(note, element, strings))
         if (tremolo := element.find("notations/ornaments/tremolo")) is not None:
             self.tremolo_marks = min(int(to_number(tremolo.text, "tremolo", 3)), 8)

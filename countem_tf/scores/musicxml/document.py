@@ -14,12 +14,10 @@ from xml.parsers import expat
 
 from countem_tf.errors import InputError
 from countem_tf.scores import musescore
-from countem_tf.scores.limits import MAX_TEXT_BYTES, MAX_ZIP_RATIO, check_size, read_bytes
+from countem_tf.scores.limits import MAX_TEXT_BYTES, check_size, read_bytes
 from countem_tf.scores.text import bytes_to_text
 
 _CONTAINER = "META-INF/container.xml"
-# A short score of empty bars compresses very well, and is harmless.
-_ANY_RATIO_BYTES = 1_000_000
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 # The last two are for an encoding that the parser lacks.
 _NOT_XML = (ElementTree.ParseError, expat.ExpatError, LookupError, ValueError)
@@ -93,12 +91,7 @@ def _find_score(path: Path, archive: zipfile.ZipFile) -> str:
 def _read_member(path: Path, archive: zipfile.ZipFile, name: str) -> bytes:
     member = archive.getinfo(name)
     check_size(path, member.file_size, MAX_TEXT_BYTES)
-    if member.file_size > max(_ANY_RATIO_BYTES, MAX_ZIP_RATIO * member.compress_size):
-        raise InputError(
-            f"{path}: unpacks to more than the limit of {MAX_ZIP_RATIO} times its size. "
-            "Export it as uncompressed MusicXML."
-        )
-    # zipfile bounds its output for these two alone, and MusicXML allows no other.
+    # MusicXML allows only these two methods, and zipfile could overrun memory with another.
     if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
         raise InputError(f"{path}: is not compressed with Deflate, as .mxl is. Export it again.")
     with archive.open(member) as stream:

@@ -94,7 +94,12 @@ def _may_begin(bars: list[Bar], index: int) -> bool:
 
 
 class _Planner:
-    """One jump. A da capo's first part ends at its Fine, and starts where that movement does."""
+    """Finds where one jump leads, where the passage played again ends, and what follows.
+
+    The passage ends at To Coda, at Fine, or before a section titled Trio, Minore, Menuet II or the
+    like. Failing those, its end is guessed and reported. The coda follows, or the bar after the
+    jump.
+    """
 
     def __init__(
         self,
@@ -150,6 +155,7 @@ class _Planner:
         return max(signs, key=lambda i: (i < self._source, i), default=None)
 
     def _capo(self) -> int:
+        """The start of the da capo's own movement, which need not be the score's first bar."""
         bars, source, start = self._bars, self._source, self._start
         previous = max((i for i in self._earlier if i >= start), default=None)
         if previous is not None:
@@ -169,6 +175,7 @@ class _Planner:
             # A last final bar line with no title after it ends the first part.
             lines = [i - 1 for i in span if bars[i - 1].ends_music]
             ends = [i for i in lines[-1:] if not bars[i + 1].heading & _TITLED]
+        # The movement begins before the end of its first part.
         within = max(ends[-1:] + trios[-1:], default=source)
         # In a single piece, a da capo goes back past a change of tempo or metre.
         goes_on = source + 1 < self._end and bars[source + 1].coda is None
@@ -194,7 +201,7 @@ class _Planner:
         return next((i - 1 for i in span if Heading.TRIO in self._bars[i].heading), None)
 
     def _likeliest_end(self, target: int) -> int | None:
-        """A final bar line; or for a dance, where its untitled trio seems to begin."""
+        """A final bar line; or in a dance, the change of key or the second of four strains."""
         bars, span = self._bars, range(target, self._source)
         if lines := [i for i in span if bars[i].ends_music]:
             return lines[0]

@@ -1,4 +1,8 @@
-"""The pitch that sounds, for each way in which a string's harmonic is written."""
+"""The sounding pitch of string harmonics.
+
+A harmonic is written as a diamond over a stopped note, as a fret on a string, or as a lone diamond
+on an instrument whose strings are known. A circle means that the written pitch sounds.
+"""
 
 from collections import Counter
 from dataclasses import replace
@@ -8,7 +12,7 @@ from xml.etree.ElementTree import Element
 from countem_tf.scores.musicxml.bars import WrittenNote
 from countem_tf.scores.musicxml.instruments import GUITAR_STRINGS
 
-#: Semitones above the string's pitch: where it is touched, and what then sounds.
+#: From the touched point to the sounding pitch, both in semitones above the string's pitch.
 _NODES = {12: 12, 7: 19, 19: 19, 5: 24, 24: 24, 4: 28, 9: 28, 16: 28, 28: 28, 3: 31}
 _BASE, _TOUCHED, _SOUNDING = "base-pitch", "touching-pitch", "sounding-pitch"
 _UNKNOWN = "harmonics or diamond noteheads do not say what sounds, and count as written"
@@ -49,7 +53,7 @@ def sounding_notes(heads: list[Head], remarks: Counter[str]) -> list[WrittenNote
     others = {head.note.pitch: head for head in heads if head.role != _TOUCHED}
     heard = []
     for touched in (head for head in heads if head.role == _TOUCHED):
-        # A hand spans a fifth; an octave needs the file's word that the lower note is stopped.
+        # The commonest intervals come first, and a note marked as the stopped one before any other.
         below = [(touched.note.pitch - node, node) for node in (5, 7, 4, 3, 9, 12)]
         bases = [(others[at], node) for at, node in below if at in others]
         bases = [(b, node) for b, node in bases if b.role == _BASE] or bases

@@ -62,7 +62,7 @@ def parts_to_bars(path: Path, parts: list[Part], remarks: Counter[str]) -> list[
 
 @dataclass
 class _PartReader:
-    """What stays in force from measure to measure. The dictionaries are by staff number."""
+    """Reads one part, and holds the attributes in force. The dictionaries are by staff number."""
 
     index: int
     instrument: Instrument
@@ -161,7 +161,7 @@ class _PartReader:
         return Heading.NONE if position else heading
 
     def _why_unheard(self, element: Element, staff: str) -> str:
-        """The remark on a note that has no pitch to be heard; empty for one that has."""
+        """Why a note is left out, or "" if it counts. Hidden notes count: they are for playback."""
         instrument, head = self.instrument, element.findtext("notehead")
         if element.find("cue") is not None or self.staff_types.get(staff) in _UNPLAYED_STAVES:
             return "cue and ossia notes are left out"
@@ -196,7 +196,7 @@ class _PartReader:
         signs = element.iterfind("notations/ornaments/*")
         is_ornamented = any(_ORNAMENT.fullmatch(sign.tag) for sign in signs)
         ties = {e.get("type") for e in (*element.iter("tie"), *element.iter("tied"))}
-        # A tie that starts and then stops on one note is a stub, as at a second ending.
+        # A tie that starts and stops on one note, as at a second ending, does not reach the next.
         is_stub = [e.get("type") for e in element.iter("tied")] == ["start", "stop"]
         is_stub |= [e.get("type") for e in element.iter("tie")] == ["start", "stop"]
         written = self._read_pitch(pitch)

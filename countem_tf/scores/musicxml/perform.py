@@ -31,7 +31,7 @@ class _OpenTie(NamedTuple):
 
 
 def time_bars(bars: list[Bar]) -> list[TimedBar]:
-    """Each bar keeps the tempo that it has on the page, from wherever it is reached."""
+    """Times by the tempo marks on the page, also after a jump. Fermatas and ritardandi add none."""
     timed = []
     tempo_bpm, number = DEFAULT_TEMPO_BPM, 0
     for bar in bars:

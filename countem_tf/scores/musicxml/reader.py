@@ -83,7 +83,7 @@ def read_musicxml(path: Path) -> Piece:
 
 
 def read_programs(path: Path) -> list[tuple[int, Notes]]:
-    """Each part that has notes, with its General MIDI program. It is for rendering, and quiet."""
+    """Each part that has notes, with its General MIDI program. For rendering: it logs nothing."""
     parts = read_parts(path)
     piece = _to_piece(path, parts, Counter())
     played = [(_program(part), piece.part(index)) for index, part in enumerate(parts)]

@@ -97,7 +97,11 @@ class RoadMap:
         return Route("", dict.fromkeys(self._repeats, 1), takes_jumps=False)
 
     def other_routes(self) -> Iterator[Route]:
-        """Departures from the score, the commonest first. Some may come to the same order."""
+        """Departures from the score, the commonest first. Some may give the same order of bars.
+
+        Jumps are skipped, or taken with or without repeats. Up to four repeats are skipped in every
+        combination; with more, each one, all, or all but one. A section is played once more.
+        """
         written = [r for r in self._repeats if r.times > 1 and not r.by_jump]
         yield from self._jump_routes()
         skips = list(self._skip_routes(written))
@@ -124,7 +128,7 @@ class RoadMap:
         ]
 
     def _exit_routes(self) -> Iterator[Route]:
-        """Where the score does not say, a leg may end with any of its first sections."""
+        """A da capo with no Fine may end after any of its first sections."""
         for source, leg in self.legs.items():
             ends = [i for i in range(leg.target, source) if self._bars[i].closes]
             for end in () if leg.is_stated else ends[:_MAX_COMBINED]:

@@ -1,4 +1,8 @@
-"""Moves each sign from where it is printed to the bar line that it means, cutting bars for it."""
+"""Moves each sign from where it is printed to the bar line that it applies to.
+
+A segno in mid-bar splits the bar. So does a Fine or To Coda with notes after it, unless the bar
+ends a section.
+"""
 
 import bisect
 import itertools
@@ -8,12 +12,12 @@ from dataclasses import replace
 
 from countem_tf.scores.musicxml.bars import OPENING_SIGNS, Bar, Heading
 
-# Long words begin up to this many bars before the bar line that they belong to.
+# A long direction may begin this many bars before its bar line.
 _REACH_BARS = 3
 
 
 def settle_signs(bars: list[Bar], remarks: Counter[str]) -> list[Bar]:
-    """The bars, of which each now has signs at its two ends alone."""
+    """The bars, split where needed so that every sign stands at a bar line."""
     for index, bar in enumerate(bars):
         before = bars[index - 1] if index else Bar()
         following = bars[index + 1] if index + 1 < len(bars) else Bar()

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from countem_tf.scores.musicxml.bars import Bar, Staff, WrittenNote
 
-# The share of notes that must agree: less within a part, whose staves are seldom two players.
+# The share of notes that must agree. It is lower within a part, which is seldom for two players.
 _SHARE_WITHIN_PART = 0.5
 _SHARE_BETWEEN_PARTS = 0.9
 _SHIFTS = (0, 12, -12)

@@ -5,7 +5,7 @@ import unicodedata
 
 from countem_tf.scores.musicxml.bars import Heading, Jump
 
-_MOST_LETTERS = 300
+_MOST_CHARACTERS = 300
 _JUMP = r"(d\. ?[cs]\b|da ?capo|dal ?segno)"
 _DA_CAPO = re.compile(
     r"\bd\. ?c\b|\bda ?capo\b|^d ?c( al\b|$)|\bvo[nm] (anfang|vorne?)\b"
@@ -61,7 +61,7 @@ _TEMPO = re.compile(
 
 def plain(text: str) -> str:
     """In lower case, without accents or markup, with single spaces."""
-    text = re.sub(r"<[^<>]*>", " ", text[:_MOST_LETTERS]).casefold().replace("\u00d7", "x")
+    text = re.sub(r"<[^<>]*>", " ", text[:_MOST_CHARACTERS]).casefold().replace("\u00d7", "x")
     letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     return " ".join("".join(letters).split())
 
