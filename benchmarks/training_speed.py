@@ -1,11 +1,10 @@
 #!/usr/bin/env python3
-"""The input pipeline's speed, and a training step's in each of the ways that were tried.
+"""The speed of a training step of the bundled model, and of the input pipeline.
 
-The variants take turns in one process, and each figure is a median of its rounds.
+The rows take turns in one process, and each figure is a median of its rounds.
 """
 
 import argparse
-import dataclasses
 import itertools
 import statistics
 import sys
@@ -26,14 +25,11 @@ from countem_tf.system.runtime import start_tensorflow
 from countem_tf.training.settings import RunSettings
 
 
-def variants(folder: Path, settings: RunSettings) -> dict[str, Callable[[], int]]:
-    """Each variant does one batch, and returns its size."""
-    import keras
+def rows(folder: Path, settings: RunSettings) -> dict[str, Callable[[], object]]:
+    """Each function does one batch."""
     import tensorflow as tf
-    from plain_layout import use_plain_layout
 
     from countem_tf.training.pipeline import Crops
-    from countem_tf.training.precision import choose_policy
     from countem_tf.training.step import Trainer
 
     rng = np.random.default_rng(0)
@@ -44,42 +40,16 @@ def variants(folder: Path, settings: RunSettings) -> dict[str, Callable[[], int]
         ["CPU:0"] if not tf.config.list_physical_devices("GPU") else ["GPU:0"]
     )
 
-    def stepper(
-        policy="float32", *, plain=False, whole=False, xla=False, piped=False, batch_size=None
-    ):
-        own = dataclasses.replace(settings, batch_size=batch_size or settings.batch_size)
-        keras.mixed_precision.set_global_policy(policy)
-        with strategy.scope():
-            model = load_model()
-        if plain:
-            use_plain_layout(model)
-        model.fills_a_core = not (plain or whole or xla)
-        if xla:
-            model.heads = tf.function(model.heads, jit_compile=True, autograph=False)
-        trainer = Trainer(model, model.em_heads, strategy, own)
-        batches = iter(Crops(model, examples, own).batches(0, 10**7))
-        source = batches if piped else itertools.repeat(next(batches))
-
-        def step() -> int:
-            trainer.step(next(source), 1e-5)
-            return own.batch_size
-
-        return step
-
-    pipeline = iter(Crops(load_model(), examples, settings).batches(0, 10**7))
-    work = {
-        "step as shipped, batch in memory": stepper(),
-        "step as shipped, from the pipeline": stepper(piped=True),
-        "step, the whole batch at once": stepper(whole=True),
-        "the same in the plain layout": stepper(plain=True),
-        "the whole batch with XLA": stepper(xla=True),
-        "step, batch of 16": stepper(batch_size=16),
-        "pipeline alone": lambda: len(next(pipeline)["audio"]),
+    with strategy.scope():
+        model = load_model()
+    trainer = Trainer(model, model.em_heads, strategy, settings)
+    batches = iter(Crops(model, examples, settings).batches(0, 10**7))
+    batch = next(batches)
+    return {
+        "step, batch in memory": lambda: trainer.step(batch, 1e-5),
+        "step, from the pipeline": lambda: trainer.step(next(batches), 1e-5),
+        "pipeline alone": lambda: next(batches),
     }
-    # A CPU that lacks the type would emulate it, and take many minutes over this row.
-    if (policy := choose_policy("bfloat16")) != "float32":
-        work["step in bfloat16"] = stepper(policy)
-    return work
 
 
 def main() -> None:
@@ -90,14 +60,15 @@ def main() -> None:
     start_tensorflow()
     with tempfile.TemporaryDirectory() as folder:
         settings = RunSettings(run_dir=Path(folder))
-        work = variants(Path(folder), settings)
+        work = rows(Path(folder), settings)
         speeds: dict[str, list[float]] = {name: [] for name in work}
         for _, (name, call) in itertools.product(range(options.rounds), work.items()):
             for _ in range(4):  # traces, and empties what was prefetched meanwhile
                 call()
             start, crops = time.perf_counter(), 0
             while (spent := time.perf_counter() - start) < options.round_seconds:
-                crops += call()
+                call()
+                crops += settings.batch_size
             speeds[name].append(crops * settings.crop_seconds / spent)
     medians = {name: statistics.median(values) for name, values in speeds.items()}
     print("| work | times real time | against the first |\n|---|---|---|")
