@@ -120,7 +120,7 @@ def _export_file(folder: Path, model: ModelLike, format: str, overwrite: bool) -
 
 
 def _is_an_export(path: Path) -> bool:
-    """Both formats end with their facts."""
+    """Both formats have their metadata at the end of the file."""
     with suppress(OSError), path.open("rb") as file:
         file.seek(-1024, os.SEEK_END)
         return b"slow_start_frames" in file.read()

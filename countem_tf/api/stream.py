@@ -6,11 +6,7 @@ from numpy.typing import ArrayLike
 from countem_tf.api.models import ModelLike, to_model
 from countem_tf.audio.live import LiveResampler, Reblocker
 from countem_tf.errors import InputError
-from countem_tf.inference.options import (
-    check_lookahead,
-    check_onset_threshold,
-    check_tuning_cents,
-)
+from countem_tf.inference.options import check_lookahead, check_onset_threshold, check_tuning_cents
 from countem_tf.notes import Notes
 from countem_tf.timing import SAMPLE_RATE_HZ, frames_to_seconds, samples_to_num_frames
 
@@ -54,7 +50,7 @@ class Stream:
         self.delay_s: float = frames_to_seconds(waited, self._hop_samples)
 
     def feed(self, samples: ArrayLike) -> Notes:
-        """The notes that `[samples]` or `[samples, channels]`, float or PCM, make final."""
+        """Takes `[samples]` or `[samples, channels]`, float or PCM; returns the finished notes."""
         if self._is_closed:
             raise InputError("the stream is closed. Make a new Stream for more audio.")
         return Notes.merged(

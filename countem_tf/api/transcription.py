@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 #: A path, a file's bytes, or a file that is open for reading bytes.
 AudioFile: TypeAlias = PathLike | bytes | IO[bytes]
 
-# Beyond this, the music may well be written a semitone from the nearest keys.
+# A recording this far from A440 may be nearer the next semitone than its written notes.
 _DOUBTFUL_CENTS = 40
 _logger = logging.getLogger(__name__)
 
@@ -42,34 +42,18 @@ class NoteKeywords(TypedDict, total=False):
     min_note_seconds: float | None
 
 
+class _Keywords(NoteKeywords, total=False):
+    model: ModelLike
+    onset_threshold: float | None
+    tuning_cents: float | None
+
+
 @overload
-def transcribe(  # type: ignore[overload-overlap]
-    audio: AudioFile,
-    *,
-    model: ModelLike = None,
-    onset_threshold: float | None = None,
-    tuning_cents: float | None = None,
-    **options: Unpack[NoteKeywords],
-) -> Notes: ...
+def transcribe(audio: AudioFile, **options: Unpack[_Keywords]) -> Notes: ...  # type: ignore[overload-overlap]
 @overload
-def transcribe(
-    audio: Iterable[AudioFile],
-    *,
-    model: ModelLike = None,
-    onset_threshold: float | None = None,
-    tuning_cents: float | None = None,
-    **options: Unpack[NoteKeywords],
-) -> list[Notes]: ...
+def transcribe(audio: Iterable[AudioFile], **options: Unpack[_Keywords]) -> list[Notes]: ...
 @overload
-def transcribe(
-    audio: ArrayLike,
-    rate_hz: float,
-    *,
-    model: ModelLike = None,
-    onset_threshold: float | None = None,
-    tuning_cents: float | None = None,
-    **options: Unpack[NoteKeywords],
-) -> Notes: ...
+def transcribe(audio: ArrayLike, rate_hz: float, **options: Unpack[_Keywords]) -> Notes: ...
 def transcribe(
     audio: Any,
     rate_hz: float | None = None,
@@ -128,10 +112,10 @@ def transcribe_to_folder(
     overwrite: bool = False,
     **midi_options: Any,
 ) -> bool:
-    """The `transcribe` command. A bad recording is logged; the result says if there was none."""
+    """The `transcribe` command. Logs each bad recording, and returns whether all were done."""
     check_onset_threshold(onset_threshold)
     check_tuning_cents(tuning_cents)
-    recordings = find_audio(paths)
+    recordings, options = find_audio(paths), options or NoteOptions.of()
     folder = OutputFolder(Path(output_dir).expanduser(), recordings, suffixes, overwrite=overwrite)
     refused = folder.refusals()
     for refusal in refused.values():
@@ -151,14 +135,7 @@ def transcribe_to_folder(
         try:
             if isinstance(activations, InputError):
                 raise activations
-            notes = _to_notes(
-                loaded,
-                path,
-                activations,
-                onset_threshold,
-                tuning_cents,
-                options or NoteOptions.of(),
-            )
+            notes = _to_notes(loaded, path, activations, onset_threshold, tuning_cents, options)
             outputs = write_outputs(folder, path, notes, activations, **midi_options)
         except InputError as error:
             _logger.error("%s", error)
@@ -206,7 +183,7 @@ def _to_notes(
 def _predict_each(
     audio: Any, rate_hz: float | None, model: ModelLike, tuning_cents: float | None
 ) -> tuple["Transcriber", Iterator[tuple[Path | np.ndarray, Activations]]]:
-    """The loaded model, and each recording with its activations. Mistakes are found first."""
+    """The loaded model, and each recording with its activations. Checks the input first."""
     check_tuning_cents(tuning_cents)
     recordings, loaded = to_recordings(audio, rate_hz), to_model(model)
     from countem_tf.inference.files import predict_all_files

@@ -18,7 +18,7 @@ _TOP_HZ = 7000
 # A window holds this many periods, within limits: a longer one flattens vibrato.
 _WINDOW_PERIODS = 14
 _WINDOW_RANGE_SAMPLES = (768, 2560)
-# What is left of a harmonic's weight while another note has one this near it.
+# A harmonic's weight while another note has a harmonic within `_CLASH_SEMITONES` of it.
 _CLASH_WEIGHT = 0.05
 _CLASH_SEMITONES = 1.6
 # A frame's salience is at most 1. Moving 100 cents in one step costs _MOVE_COST of it.
@@ -55,7 +55,7 @@ def _harmonic_weights(pitch: float, times_s: np.ndarray, others: Notes) -> np.nd
     sounds = (times_s[:, None] >= others.onset_s) & (
         times_s[:, None] < others.offset_s + _RINGING_S
     )
-    # The note before and the note after only touch this one; a slide is no clash.
+    # Neighbours in a line barely overlap this note, and do not count as clashes.
     sounds &= (
         np.minimum(others.offset_s, times_s[-1]) - np.maximum(others.onset_s, times_s[0])
         > _RINGING_S

@@ -1,6 +1,8 @@
 """From activations to notes. TensorFlow ops, so that the SavedModel decodes as `transcribe` does.
 
-Times are float64 throughout: float32 has steps of a quarter of a millisecond after an hour.
+An onset is a local maximum over the threshold, timed to a fraction of a frame from its neighbours.
+The note ends where its sustain falls through the model's threshold, and takes the velocity at its
+onset. Times are float64: float32 has steps of a quarter of a millisecond after an hour.
 """
 
 from typing import Any
@@ -114,7 +116,8 @@ def _release_frames(
     is_on = tf.pad(sustain > threshold, [[0, 2], [0, 0]])
     # Two frames must be off, which bridges a dip of one.
     falls = _sorted_cells(tf.where(is_on[:-2] & ~is_on[1:-1] & ~is_on[2:]), num_frames)
-    # A sustain that rose also falls, on its own key; the last entry stands in for the others.
+    # Each note whose sustain rose finds a fall on its own key. The padding is for those whose
+    # sustain never rose, and what they find is not used.
     falls = tf.pad(falls, [[0, 1]], constant_values=tf.int64.max)
     last_on = tf.gather(falls, tf.searchsorted(falls, keys * num_frames + frames)) % num_frames
 

@@ -1,4 +1,4 @@
-"""Audio files to activations, in order, with the next one decoded and begun meanwhile."""
+"""Audio files to activations, in order. The next file is decoded while one is predicted."""
 
 import logging
 import tempfile
@@ -23,8 +23,8 @@ _logger = logging.getLogger(__name__)
 def predict_files(
     predictor: Predictor, paths: Iterable[Path | np.ndarray]
 ) -> Iterator[Activations | InputError]:
-    """Each file's activations, or what is wrong with it, in order. An array is read already."""
-    # For each file that has been read and not yet answered: its fault, or its temporary folder.
+    """Each file's activations, or its error, in order. An array is a file's 16 kHz samples."""
+    # For each file that has been read and not yet yielded: its error, or its temporary folder.
     waiting: deque[InputError | ExitStack] = deque()
 
     def recordings() -> Iterator[np.ndarray | CachedAudio]:

@@ -38,7 +38,7 @@ class LiveDecoder:
         self._final: list[tuple[float, float, int, float]] = []
 
     def feed(self, heads: np.ndarray) -> Notes:
-        """The notes that `[NOTE_HEADS, frames, 88]` more activations make final."""
+        """Takes the next `[NOTE_HEADS, frames, 88]` activations; returns the finished notes."""
         self._decode(heads, math.inf)
         return self._take_final()
 

@@ -1,6 +1,7 @@
 """The settings of transcription that a user can change. Checking them needs no TensorFlow."""
 
 import numbers
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from countem_tf.errors import InputError
@@ -21,7 +22,7 @@ TUNING_HELP = "How far the recordings lie above A440; -101 is A415. Default: est
 
 @dataclass(frozen=True)
 class NoteOptions:
-    """Which notes are given, and whether with the pitch within them. Build with `of`."""
+    """Which notes to keep, and whether to measure their pitch bends. Build with `of`."""
 
     bends: bool
     monophonic: bool
@@ -46,42 +47,26 @@ class NoteOptions:
                 f"no key lies between --lowest_pitch={lowest} and --highest_pitch={highest}. "
                 f"The keys are {LOWEST_PITCH} (A0) to {HIGHEST_PITCH} (C8)."
             )
-        _check_number(min_note_seconds, "min_note_seconds")
-        if not 0 <= (seconds := min_note_seconds or 0.0) <= _MOST_MIN_NOTE_S:
-            raise InputError(
-                f"--min_note_seconds={seconds:g} is out of range. Give 0 to {_MOST_MIN_NOTE_S} "
-                "seconds, such as 0.1."
-            )
-        return cls(bool(bends), bool(monophonic), lowest, highest, seconds)
+        advice = f"0 to {_MOST_MIN_NOTE_S} seconds, such as 0.1"
+        _check(min_note_seconds, "min_note_seconds", lambda s: 0 <= s <= _MOST_MIN_NOTE_S, advice)
+        return cls(bool(bends), bool(monophonic), lowest, highest, min_note_seconds or 0.0)
 
 
 def check_onset_threshold(threshold: float | None) -> None:
     """`None` stands for the model's own threshold."""
-    _check_number(threshold, "onset_threshold")
-    if threshold is not None and not 0 < threshold < 1:
-        raise InputError(
-            f"--onset_threshold={threshold:g} is out of range. Give a number between 0 and 1."
-        )
+    _check(threshold, "onset_threshold", lambda value: 0 < value < 1, "a number between 0 and 1")
 
 
 def check_tuning_cents(cents: float | None) -> None:
     """`None` stands for each recording's own, estimated."""
-    _check_number(cents, "tuning_cents")
-    if cents is not None and not abs(cents) <= MAX_TUNING_CENTS:
-        raise InputError(
-            f"--tuning_cents={cents:g} is out of range. Give -{MAX_TUNING_CENTS} to "
-            f"{MAX_TUNING_CENTS}: 0 is A440, 8 is A442 and -101 is A415."
-        )
+    advice = f"-{MAX_TUNING_CENTS} to {MAX_TUNING_CENTS}: 0 is A440, 8 is A442 and -101 is A415"
+    _check(cents, "tuning_cents", lambda value: abs(value) <= MAX_TUNING_CENTS, advice)
 
 
 def check_lookahead(seconds: float | None) -> None:
     """`None` stands for all that the model can use."""
-    _check_number(seconds, "lookahead_seconds")
-    if seconds is not None and not LEAST_LOOKAHEAD_S <= seconds <= _MOST_LOOKAHEAD_S:
-        raise InputError(
-            f"--lookahead_seconds={seconds:g} is out of range. Give {LEAST_LOOKAHEAD_S} to "
-            f"{_MOST_LOOKAHEAD_S}."
-        )
+    least, most = LEAST_LOOKAHEAD_S, _MOST_LOOKAHEAD_S
+    _check(seconds, "lookahead_seconds", lambda s: least <= s <= most, f"{least} to {most}")
 
 
 def _to_pitch(value: object, name: str, default: int) -> int:
@@ -96,7 +81,10 @@ def _to_pitch(value: object, name: str, default: int) -> int:
     return int(pitch)
 
 
-def _check_number(value: object, name: str) -> None:
-    is_scalar = isinstance(value, numbers.Real) or getattr(value, "ndim", None) == 0
-    if value is not None and not is_scalar:
+def _check(value: float | None, name: str, is_valid: Callable[[float], bool], advice: str) -> None:
+    if value is None:
+        return
+    if not isinstance(value, numbers.Real) and getattr(value, "ndim", None) != 0:
         raise InputError(f"{name} is a {type(value).__name__}. Give a number.")
+    if not is_valid(value):
+        raise InputError(f"--{name}={value:g} is out of range. Give {advice}.")

@@ -1,4 +1,4 @@
-"""A model as one LiteRT or ONNX file: audio in, activations out, and the facts to use them."""
+"""A model as one LiteRT or ONNX file: audio in, activations out, and the metadata to use them."""
 
 import io
 import json
@@ -25,7 +25,7 @@ _ONNX_OPSET = 17
 
 
 def to_litert(model: Transcriber) -> bytes:
-    """The facts are `metadata.json`, in a zip archive at the file's end, as is usual for LiteRT."""
+    """The file ends in a zip archive with `metadata.json`, as is usual for LiteRT."""
     module = tf.Module()
     module.weights = [variable.value for variable in model.variables]
     function = _function(model).get_concrete_function()
@@ -33,18 +33,18 @@ def to_litert(model: Transcriber) -> bytes:
         converter = tf.lite.TFLiteConverter.from_concrete_functions([function], module)
         file = io.BytesIO(converter.convert())
     with zipfile.ZipFile(file, "a") as archive:
-        archive.writestr(zipfile.ZipInfo("metadata.json"), json.dumps(_facts(model), indent=1))
+        archive.writestr(zipfile.ZipInfo("metadata.json"), json.dumps(_metadata(model), indent=1))
     return file.getvalue()
 
 
 def to_onnx(model: Transcriber) -> bytes:
-    """The facts are its metadata, each value as JSON."""
+    """Each value of the file's metadata is JSON."""
     import onnx
     import tf2onnx
 
     logging.getLogger("tf2onnx").setLevel(logging.ERROR)
     graph, _ = tf2onnx.convert.from_function(_function(model), _INPUTS, opset=_ONNX_OPSET)
-    onnx.helper.set_model_props(graph, {k: json.dumps(v) for k, v in _facts(model).items()})
+    onnx.helper.set_model_props(graph, {k: json.dumps(v) for k, v in _metadata(model).items()})
     return graph.SerializeToString()
 
 
@@ -56,7 +56,7 @@ def _function(model: Transcriber) -> Any:
     return tf.function(predict, input_signature=_INPUTS, autograph=False)
 
 
-def _facts(model: Transcriber) -> dict[str, Any]:
+def _metadata(model: Transcriber) -> dict[str, Any]:
     return {
         "sample_rate_hz": SAMPLE_RATE_HZ,
         "hop_samples": model.hop_samples,

@@ -8,9 +8,9 @@ from countem_tf.inference.activations import Activations
 from countem_tf.inference.options import NoteOptions
 from countem_tf.notes import LOWEST_PITCH, Notes
 
-# Onsets closer than this are rivals for one attack.
+# Of onsets closer than this, a single line keeps only the strongest.
 _ONE_ATTACK_S = 0.05
-# A note that begins inside another must be this strong, against that one, to take over.
+# A note that lies inside a longer one replaces it if its sustain is at least this share of it.
 _TAKEOVER_RATIO = 0.8
 
 

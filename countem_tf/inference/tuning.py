@@ -18,8 +18,8 @@ _BAND_STEP_SEMITONES = 0.25
 _BAND_PITCHES = np.arange(52, 100, _BAND_STEP_SEMITONES)
 # Bands this wide blur vibrato into one peak at its centre; its two extremes would mislead.
 _BAND_REACH_SEMITONES = 1.7
-# Peaks agree by 1 if all lie on one grid of semitones, and by almost 0 in noise. Instruments lie
-# above this, and amateur singers below it: their average says nothing of any one note.
+# The least mean resultant length of the peaks' offsets from the semitone grid: it is 1 if all have
+# one offset, and near 0 in noise. Instruments lie above this, and amateur singers below it.
 _LEAST_AGREEMENT = 0.45
 
 
@@ -52,7 +52,10 @@ def votes_to_tuning(votes: Any) -> Tuning:
 
 @tf.function(input_signature=[tf.TensorSpec([None, WINDOW_SAMPLES])], autograph=False)
 def tuning_votes(windows: tf.Tensor) -> tf.Tensor:
-    """`[3]`: the sum of the spectral peaks as points on a circle, and the sum of their weights."""
+    """`[3]`: the weighted sums of cos, sin and 1 over the spectral peaks' offsets from A440's grid.
+
+    They add up over windows, and `votes_to_tuning` takes their circular mean.
+    """
     to_bands = _bands()
     spectra = tf.signal.rfft(windows * np.hanning(WINDOW_SAMPLES + 1)[:-1])[:, : len(to_bands)]
     bands = (tf.square(tf.math.real(spectra)) + tf.square(tf.math.imag(spectra))) @ to_bands

@@ -76,7 +76,7 @@ class Kong(Transcriber):
         def run(head: str, head_stack: keras.Layer, inputs: tf.Tensor) -> tf.Tensor:
             return run_stack(head_stack, inputs, learns=head in names, training=training)
 
-        # All four CRNNs hear this layer: trained for one alone, it would spoil the other three.
+        # All four CRNNs share this layer. Training it for one alone would spoil the other three.
         every_head = set(names) >= set(self.all_heads)
         normed = run_stack(self.input_norm, features, learns=every_head, training=training)
         found = {}

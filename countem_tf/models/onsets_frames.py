@@ -109,7 +109,7 @@ class OnsetsAndFrames(Transcriber):
         return tf.cast(distance_frames <= 0.5, tf.float32)
 
     def peak_shift_frames(self, before: tf.Tensor, peak: tf.Tensor, after: tf.Tensor) -> tf.Tensor:
-        """None: the targets say nothing of where in its frame an onset lies."""
+        """Zero: the targets say nothing of where in its frame an onset lies."""
         return tf.zeros_like(peak)
 
     def get_config(self) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""One function for both the SavedModel's graph and Python, where NumPy is far quicker than ops."""
+"""Lets one function run on tensors in the SavedModel, and on arrays, far quicker, in Python."""
 
 import functools
 from types import SimpleNamespace

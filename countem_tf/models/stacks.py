@@ -11,7 +11,7 @@ from countem_tf.system.devices import visible_gpus
 
 #: Both were published with velocities over 128; the contract has them over 127.
 VELOCITY_SCALE = 128 / 127
-#: About how rare these are in music. A network that starts out knowing so learns sooner.
+#: Initial output biases: about the log odds of an onset or offset, and of a sounding note.
 EDGE_LOGIT = -6.0
 SUSTAIN_LOGIT = -3.0
 

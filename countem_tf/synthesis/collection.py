@@ -27,7 +27,7 @@ _logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Music:
-    """One file's parts, each with its General MIDI program. Printed music has yet to be played."""
+    """One file's parts, each with its General MIDI program. `is_printed` means MusicXML."""
 
     digest: str
     parts: list[tuple[int, Notes]]

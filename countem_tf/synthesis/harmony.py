@@ -1,4 +1,4 @@
-"""The frame that a piece's parts share: its scale, chords, pulse and dynamics."""
+"""What a piece's parts share: its scale, chords, pulse and dynamics."""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,4 @@
-"""What a rendered tone really does: when it speaks, how loud, and at which pitch."""
+"""Measuring a rendered tone: its attack time, its level and its pitch."""
 
 import numpy as np
 import scipy.fft

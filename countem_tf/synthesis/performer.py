@@ -1,4 +1,7 @@
-"""Plays notes with a voice: legato, vibrato, slides and swells, each attack on its time."""
+"""Plays notes with a voice, adding legato, vibrato, slides and swells.
+
+Each note is rendered alone, and placed so that its measured attack falls on its label.
+"""
 
 from dataclasses import dataclass
 
@@ -79,7 +82,7 @@ def _damping_times_s(rng: Generator, notes: Notes, instrument: Instrument) -> np
         same = np.flatnonzero(notes.pitch == pitch)
         again_s = notes.onset_s[same[1:]]
         if not instrument.decays:
-            # A tone is stopped to be repeated. Without that, every dip would pass for a new note.
+            # A gap before each repeated note, or the model would take any dip for a repeat.
             gaps_s = rng.uniform(0.015, 0.08, len(again_s))
             again_s = again_s - np.minimum(gaps_s, np.diff(notes.onset_s[same]) / 4)
         damped_s[same[:-1]] = np.minimum(damped_s[same[:-1]], again_s)

@@ -78,13 +78,13 @@ class SampleSet:
         self.decays = not fading or np.median(fading) < 0.7
 
     def plays(self, instrument: Instrument) -> bool:
-        """One of no known name plays the parts whose notes are held, or die away, like its own."""
+        """By its folder's name, or else by whether both instruments' notes decay."""
         if self.programs:
             return bool(set(self.programs) & set(instrument.programs))
         return self.decays == instrument.decays
 
     def take_over(self, instrument: Instrument) -> Instrument:
-        """The instrument of a part that it was not meant for."""
+        """How it plays a part that was written for another instrument."""
         return replace(instrument, family="struck" if self.decays else "blown", vibrato_semitones=0)
 
     def within_range(self, notes: Notes) -> Notes:

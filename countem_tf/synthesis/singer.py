@@ -43,7 +43,7 @@ def sing(
         rng, line, is_joined, is_slurred, speaker, times_s
     )
     pitch = sung_pitch(rng, line, is_slurred, lead_s, times_s, tuning_semitones, is_alone=is_alone)
-    envelope_db = _another_throat(rng, envelope_db, float(np.mean(line.pitch)))
+    envelope_db = _vary_timbre(rng, envelope_db, float(np.mean(line.pitch)))
     envelope_db += _dynamics_db(rng, line, times_s)[:, None]
     breath = np.minimum(log_uniform(rng, 0.002, 0.1) * (0.2 + (BINS_HZ / 2000) ** 2), 0.9)
     noise_share = np.maximum(1 - voicing[:, None], breath).astype(np.float32)
@@ -104,7 +104,7 @@ def _pronounce(
 
 
 def _draw_word(rng: Generator, speaker: Speaker) -> Syllable:
-    """Of two, one that starts voiced: its vowel is the harder to find."""
+    """Favours syllables that start voiced, whose onsets are the harder to learn."""
     first, second = (pick(rng, speaker.syllables) for _ in range(2))
     return first if speaker.starts_voiced(first) else second
 
@@ -134,13 +134,13 @@ def _stretch(
     return envelope_db + (wanted_db - level_db)[:, None], voicing
 
 
-def _another_throat(rng: Generator, envelope_db: np.ndarray, mean_pitch: float) -> np.ndarray:
-    """Formants moved towards those of a voice of this height, and a colour of its own."""
+def _vary_timbre(rng: Generator, envelope_db: np.ndarray, mean_pitch: float) -> np.ndarray:
+    """Shifts the formants to suit the mean pitch, and adds a random equalisation."""
     stretch = 2 ** (rng.normal(0, 0.1) + (mean_pitch - 60) / 120)
     bins = np.minimum(np.rint(np.arange(len(BINS_HZ)) / stretch), len(BINS_HZ) - 1).astype(int)
     colour_db = 20 * np.log10(random_response(rng, BINS_HZ, 3, 1.5))
     colour_db += rng.normal(0.5, 3) * np.log2(np.maximum(BINS_HZ, 200) / 400)
-    if rng.random() < 0.25:  # the ring of a trained voice
+    if rng.random() < 0.25:  # the singer's formant
         colour_db += rng.uniform(3, 15) * np.exp(-(((BINS_HZ - 2900) / 500) ** 2))
     elif rng.random() < 0.1:  # humming
         colour_db -= np.minimum(14 * np.log2(np.maximum(BINS_HZ / 400, 1)), 25)

@@ -67,7 +67,7 @@ def _drums(rng: Generator, num_samples: int, kit: Voice) -> np.ndarray:
 
 
 def _speech(rng: Generator, num_samples: int) -> np.ndarray:
-    """Syllables whose pitch never rests, through vowel formants, between hissed consonants."""
+    """Speech-like sound: gliding syllables through vowel formants, between noise bursts."""
     track, start, base_hz = np.zeros(num_samples, np.float32), 0, log_uniform(rng, 90, 240)
     while start < num_samples:
         times_s = np.arange(int(rng.uniform(0.07, 0.25) * RENDER_RATE_HZ)) / RENDER_RATE_HZ

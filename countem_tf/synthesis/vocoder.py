@@ -91,7 +91,7 @@ def _moving_mean(rows: np.ndarray, widths: np.ndarray) -> np.ndarray:
 
 
 def _pulses(hz: np.ndarray) -> np.ndarray:
-    """The sum of `r**k * cos(k * phase)` in closed form; at 0 Hz as dense as unit white noise."""
+    """The sum of `r**k * cos(k * phase)` in closed form, at white noise's power near 0 Hz."""
     rate_hz, hop = 2 * SAMPLE_RATE_HZ, 2 * _HOP_SAMPLES
     hz = np.interp(np.arange(len(hz) * hop) / hop, np.arange(len(hz)), hz)
     cosine, ratio = np.cos(2 * np.pi * np.cumsum(hz) / rate_hz), np.exp(-hz / _ROLL_OFF_HZ)
