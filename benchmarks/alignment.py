@@ -21,7 +21,7 @@ start_tensorflow()
 from countem_tf.alignment.peaks import find_peaks
 from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.inference.activations import Activations
-from countem_tf.labeling.labelers import label_pair
+from countem_tf.labeling.labelers import check_and_label
 from countem_tf.labeling.pair import Pair
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.models.compact import CompactTranscriber
@@ -49,12 +49,12 @@ def make_case(minutes, hop_samples):
     return Score(Notes.of(score_s, score_s + 0.07, pitch)), played, Activations(hop_samples, onset)
 
 
-def check_and_label(model, activations, score):
+def labelled(model, activations, score):
     settings = LabelSettings()
     pair = Pair(
         model, find_peaks(activations, settings.peak_radius_frames), score, "", False, settings
     )
-    return label_pair(pair.with_score(pair.check().score)).notes
+    return check_and_label(pair).labels.notes
 
 
 def main():
@@ -68,11 +68,11 @@ def main():
     for minutes in arguments.minutes:
         score, played, activations = make_case(minutes, model.hop_samples)
         start_s = timer()
-        labels = check_and_label(model, activations, score)
+        labels = labelled(model, activations, score)
         seconds = timer() - start_s
         # Again, since tracing slows it down.
         tracemalloc.start()
-        check_and_label(model, activations, score)
+        labelled(model, activations, score)
         megabytes = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
         f = compare_notes(played, labels).f

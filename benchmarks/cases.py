@@ -4,8 +4,10 @@ A set is a folder with `train/`, `train_reference/` and `test/`, as docs/results
 """
 
 import dataclasses
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,8 +18,14 @@ from countem_tf.datasets.registry import load_tracks
 from countem_tf.datasets.track import Track
 from countem_tf.notes import Notes
 from countem_tf.scores.counts import format_histogram
+from countem_tf.scores.read import read_notes
+from countem_tf.synthesis.carillon import write_carillon_set
+from countem_tf.synthesis.soundfonts import SoundFont
+from countem_tf.synthesis.sources import find_sources
 
 SETS = ("piano", "guitar", "ensemble", "violin", "voice")
+#: The demo's bells, and General MIDI programs.
+UNFAMILIAR = {"carillon": None, "glockenspiel": 9, "organ": 17, "steel_drums": 114}
 #: A recording, and the one that is half of its set away from it, to the notes that the user has.
 Knowledge = Callable[[Track, Track], Notes]
 
@@ -77,11 +85,13 @@ def mixes(tracks: list[Track], _seed: int) -> list[Track]:
     return [track for track in tracks if track.name.count("-") == 1]
 
 
-_UNCHECKED, _PAPER = ("--nocheck_scores",), ("--flagfile=paper.flags", "--steps=100")
+_UNCHECKED = ("--nocheck_scores",)
+_PAPER = ("--flagfile=paper.flags", "--steps=100", "--batch_size=4", "--crop_seconds=5")
 CASES = {
     "counts": Case(written, as_counts=True),
     "scores": Case(),
     "true": Case(true_notes, flags=("--labeler=supervised", "--score_times=aligned")),
+    "unfamiliar": Case(written, as_counts=True, sets=tuple(UNFAMILIAR)),
     # None of these may end more than a point below the start.
     "right_hand": Case(from_middle_c, choose=five_shortest, sets=("piano",)),
     "right_hand_counts": Case(from_middle_c, True, five_shortest, sets=("piano",)),
@@ -94,9 +104,9 @@ CASES = {
     "shuffled": Case(another_piece, flags=_UNCHECKED, sets=("violin",)),
     "shuffled_counts": Case(another_piece, True, flags=_UNCHECKED, sets=("violin",)),
     "ruinous": Case(flags=("--learning_rate=0.1",), sets=("violin",)),
-    "paper": Case(written, True, flags=_PAPER, sets=("guitar",)),
+    "paper": Case(written, True, flags=_PAPER, sets=("voice",)),
     # This one is meant to lose the other players' notes, but not the lengths of the clarinet's.
-    "following": Case(clarinet, choose=mixes, flags=_UNCHECKED, sets=("ensemble",)),
+    "following": Case(clarinet, True, mixes, _UNCHECKED, ("ensemble",)),
 }
 
 
@@ -135,10 +145,23 @@ def lay_out(case: Case, source: Path, seed: int, folder: Path, *, hold_out: bool
     return measured or load_tracks("folder", source / "test", "all")
 
 
+def write_unfamiliar_sets(folder: Path) -> list[Path]:
+    """Sets of sounds that the bundled model was not trained on. It needs Debian's FluidR3."""
+    for name, program in UNFAMILIAR.items():
+        if (source := folder / name).exists():
+            continue
+        voice = program and SoundFont(find_sources(["fluidr3"])[0]).voice(program, 0.5)
+        write = partial(write_carillon_set, seconds=30, counts_only=False, voice=voice)
+        write(source / "train", pieces=12, seed=11)
+        write(source / "test", pieces=4, seed=12)
+        (source / "train_reference").mkdir()
+        for path in sorted(source.glob("train/*.tsv")):
+            slower = Notes.from_rows(read_notes(path).rows() * [1.2, 1.2, 1, 1])
+            countem_tf.write_midi(path.with_suffix(".mid"), slower)
+            path.rename(source / "train_reference" / path.name)
+    return [folder / name for name in UNFAMILIAR]
+
+
 def _piece(track: Track) -> str:
     """A mix and its stems are one piece, as are a guitarist's two takes."""
-    return (
-        track.name[:2]
-        if track.name[2] == "-"
-        else track.name.removesuffix("_solo")[:31].removesuffix("_comp")
-    )
+    return re.sub(r"(?<=^\d\d)-.*|_(solo|comp)$", "", track.name)

@@ -8,20 +8,20 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from countem_tf.adapt.settings import TrainSettings
     from countem_tf.api.counting import count
     from countem_tf.api.evaluation import evaluate
     from countem_tf.api.labels import label
     from countem_tf.api.models import export, load_model
     from countem_tf.api.stream import Stream
+    from countem_tf.api.training import train
     from countem_tf.api.transcription import predict, transcribe
-    from countem_tf.em.settings import TrainSettings
-    from countem_tf.em.train import train
     from countem_tf.errors import InputError
     from countem_tf.labeling.settings import LabelSettings
     from countem_tf.notes import Notes
     from countem_tf.scores.write import write_midi
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["InputError", "LabelSettings", "Notes", "TrainSettings", "count", "evaluate", "export"]
 __all__ += ["Stream", "label", "load_model", "predict", "train", "transcribe", "write_midi"]
 
@@ -30,14 +30,14 @@ _MODULES = {
     "LabelSettings": "labeling.settings",
     "Notes": "notes",
     "Stream": "api.stream",
-    "TrainSettings": "em.settings",
+    "TrainSettings": "adapt.settings",
     "count": "api.counting",
     "evaluate": "api.evaluation",
     "export": "api.models",
     "label": "api.labels",
     "load_model": "api.models",
     "predict": "api.transcription",
-    "train": "em.train",
+    "train": "api.training",
     "transcribe": "api.transcription",
     "write_midi": "scores.write",
 }

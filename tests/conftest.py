@@ -32,19 +32,19 @@ def public_data():
 @pytest.fixture
 def no_export(monkeypatch):
     """Tracing a SavedModel takes seconds at the end of each run, and has tests of its own."""
-    monkeypatch.setattr("countem_tf.em.results.export_model", lambda *_: None)
+    monkeypatch.setattr("countem_tf.adapt.results.export_model", lambda *_: None)
 
 
 @pytest.fixture
 def no_pictures(monkeypatch):
     """TensorBoard's piano rolls take most of a second in each pass, and have a test too."""
-    monkeypatch.setattr("countem_tf.em.driver._PICTURED_RECORDINGS", 0)
+    monkeypatch.setattr("countem_tf.adapt.checking._PICTURED_RECORDINGS", 0)
 
 
 @pytest.fixture
 def one_other_instrument(monkeypatch):
     """A validated run hears rendered clips twice. Tests of something else need fewer."""
-    monkeypatch.setattr("countem_tf.em.other_instruments._SCENES", ("piano",))
+    monkeypatch.setattr("countem_tf.adapt.other_instruments._SCENES", ("piano",))
 
 
 @pytest.fixture

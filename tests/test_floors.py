@@ -34,7 +34,6 @@ def test_pretrain_train_and_export(tmp_path):
     flags += [
         f"--init={tmp_path / 'pre'}",
         "--nocheck_scores",
-        "--replay_below_seconds=0",
         "--replay_share=0",
     ]
     assert main(["train", *flags, f"--run_dir={tmp_path / 'run'}"]) == 0

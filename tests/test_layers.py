@@ -7,7 +7,7 @@ import re
 import pytest
 from processes import ROOT
 
-from countem_tf.em import driver
+from countem_tf.em import algorithm
 
 PACKAGE = ROOT / "countem_tf"
 #: From the top down. The package's own modules, such as `notes`, lie below all of these.
@@ -46,7 +46,17 @@ def test_only_the_command_line_reads_flags_and_nothing_imports_private_code():
 
 
 def test_each_line_of_algorithm_1_names_code_that_exists():
-    names = re.findall(r"\b[A-Za-z]+(?:\.\w+)+", driver.__doc__)
+    names = re.findall(r"\b[A-Za-z]+(?:\.\w+)+", algorithm.__doc__)
     assert len(names) >= 12
     for name in names:
-        pkgutil.resolve_name(f"countem_tf.{'em.driver.' * name.startswith('CountEM')}{name}")
+        pkgutil.resolve_name(f"countem_tf.{'em.algorithm.' * name.startswith('CountEM')}{name}")
+
+
+def test_em_knows_nothing_of_verdicts_or_pictures():
+    for path in (PACKAGE / "em").glob("*.py"):
+        for name in imported_names(path):
+            assert not name.startswith(("countem_tf.alignment", "countem_tf.report")), path
+
+
+def test_only_the_shared_types_lie_outside_a_package():
+    assert {path.stem for path in PACKAGE.glob("[!_]*.py")} == {"errors", "notes", "timing"}

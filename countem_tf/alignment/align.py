@@ -13,28 +13,17 @@ from countem_tf.alignment.anchors import (
     unwritten_spans,
 )
 from countem_tf.alignment.fit import measure_fit
-from countem_tf.alignment.peaks import Peaks
+from countem_tf.alignment.peaks import FAINTEST_STRENGTH, Peaks
 from countem_tf.notes import LOWEST_PITCH, Notes
+from countem_tf.scores.score import Score
 from countem_tf.timing import frames_to_seconds
 
-# The grid on which chords are placed.
+# The grid on which chords are placed. Notes that are due within one step are one chord.
 _STEP_S = 0.032
-# How far a chord may move in the first and in the second Viterbi pass.
-_SEARCH_RADII_S = (2.0, 1.0)
-# Score notes that are due within this time of each other are placed as one chord.
-_SIMULTANEOUS_S = 0.03
-# A key's evidence is log(1 + strength / this), so that fainter peaks add almost none.
-_FAINTEST_STRENGTH = 0.01
-# A note may lie a few steps from its chord, as in an arpeggio, and loses this much for each.
-_SPREAD_COST = 0.5
-_SPREAD_STEPS = 4
-# The tolerance of an inter-onset interval is a constant plus a share of its expected length.
-_INTERVAL_JITTER_S = 0.03
-_INTERVAL_RUBATO = 0.15
+# How far a chord may move from where the anchors put it.
+_SEARCH_RADIUS_S = 1.5
+_INTERVAL_JITTER_S, _INTERVAL_RUBATO = 0.025, 0.13
 _RHYTHM_WEIGHT = 1.5
-# The tolerance is scaled, within this range, to cover this share of a performance's intervals.
-_FREEDOM_RANGE = (0.4, 2.0)
-_FREEDOM_QUANTILE = 0.85
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,13 +62,17 @@ def align(peaks: Peaks, notes: Notes, *, aligned: bool = False, whole: bool = Fa
         elif not whole:
             spans_s = unwritten_spans(peaks, notes, anchors)
             unplayed = unplayed_notes(peaks, notes, anchors)
-            if (len(spans_s) or unplayed.any()) and measure_fit(peaks, notes, anchors).is_believed:
+            if (len(spans_s) or unplayed.any()) and measure_fit(peaks, Score(notes)).is_believed:
                 gaps_s, notes = spans_s, notes.select(~unplayed)
     evidence, step_s = _onset_evidence(peaks)
-    for reach_s in _SEARCH_RADII_S[aligned:]:
-        anchors = _place_chords(evidence, step_s, notes, anchors, round(reach_s / step_s))
+    anchors = _place_chords(evidence, step_s, notes, anchors, round(_SEARCH_RADIUS_S / step_s))
     onset_s, offset_s = anchors.to_audio(notes.onset_s), anchors.to_audio(notes.offset_s)
     return Alignment(notes, onset_s, offset_s, anchors.tempo_at(notes.onset_s), gaps_s)
+
+
+def tolerance_s(apart_s: np.ndarray) -> np.ndarray:
+    """How far a player may depart from an interval between two onsets."""
+    return _INTERVAL_JITTER_S + _INTERVAL_RUBATO * np.abs(apart_s)
 
 
 def _stretched(notes: Notes, duration_s: float) -> Anchors:
@@ -95,11 +88,7 @@ def _onset_evidence(peaks: Peaks) -> tuple[np.ndarray, float]:
     onset = peaks.activations.onset
     starts = np.maximum(np.arange(0, len(onset), frames) - frames // 2, 0)
     pooled = onset if frames == 1 else np.maximum.reduceat(onset, starts)
-    evidence = np.log1p(pooled.T / np.float32(peaks.scale * _FAINTEST_STRENGTH), order="C")
-    for _ in range(_SPREAD_STEPS):
-        near = evidence - np.float32(_SPREAD_COST)
-        np.maximum(evidence[:, 1:], near[:, :-1], out=evidence[:, 1:])
-        np.maximum(evidence[:, :-1], near[:, 1:], out=evidence[:, :-1])
+    evidence = np.log1p(pooled.T / np.float32(peaks.scale * FAINTEST_STRENGTH), order="C")
     return evidence, frames * frame_s
 
 
@@ -113,7 +102,7 @@ def _place_chords(
 
         V(c, t) = E(c, t) + max over u <= t of V(c - 1, u) - w log(1 + ((t - u - d(c)) / s(c))^2)
     """
-    span_s = _SIMULTANEOUS_S / np.median(anchors.tempo_at(notes.onset_s))
+    span_s = _STEP_S / np.median(anchors.tempo_at(notes.onset_s))
     starts = chord_starts(notes.onset_s, span_s)
     sizes = np.diff(np.r_[starts, len(notes)])
     score_s = np.add.reduceat(notes.onset_s, starts) / sizes
@@ -127,14 +116,13 @@ def _place_chords(
     # A weak prior on the previous time breaks ties.
     gains = np.add.reduceat(gains, starts) - 1e-3 * np.abs(shifts)
 
-    freedom = _freedom(anchors)
     changes = np.arange(2 * reach, -2 * reach - 1, -1)
     rows = np.arange(len(shifts))
     came_from = np.zeros(gains.shape, np.int16)
     total = gains[0]
     apart_s, usual_s = (np.diff(centres)[:, None] + changes) * step_s, expected_s[:, None]
     # A Cauchy cost grows slowly, so a long pause such as a fermata stays possible.
-    surprise = np.log1p(((apart_s - usual_s) / (freedom * _tolerance_s(usual_s))) ** 2)
+    surprise = np.log1p(((apart_s - usual_s) / tolerance_s(usual_s)) ** 2)
     costs = np.where(apart_s >= 0, _RHYTHM_WEIGHT * surprise, np.inf)
     for chord, cost in enumerate(sliding_window_view(costs, len(shifts), axis=1)[:, ::-1], 1):
         options = total - cost
@@ -147,16 +135,3 @@ def _place_chords(
     audio_s = (centres + shifts[path[::-1]]) * step_s
     # A tiny ramp keeps the times strictly rising where chords share a step.
     return Anchors(score_s, audio_s + 1e-6 * np.arange(len(starts)) / len(starts))
-
-
-def _tolerance_s(apart_s: np.ndarray) -> np.ndarray:
-    return _INTERVAL_JITTER_S + _INTERVAL_RUBATO * apart_s
-
-
-def _freedom(anchors: Anchors) -> float:
-    """A factor on the intervals' tolerance: above 1 for rubato, below 1 for strict time."""
-    if len(anchors.score_s) < 10:
-        return 1.0
-    usual_s = np.diff(anchors.score_s) * anchors.tempo_at(anchors.score_s[1:])
-    departures = np.abs(np.diff(anchors.audio_s) - usual_s) / _tolerance_s(usual_s)
-    return float(np.clip(np.quantile(departures, _FREEDOM_QUANTILE), *_FREEDOM_RANGE))

@@ -89,7 +89,9 @@ def unwritten_spans(peaks: Peaks, notes: Notes, anchors: Anchors) -> np.ndarray:
     """`[n, 2]`: start and end in the recording of each passage that the score lacks."""
     start_s = notes.onset_s[0]
     swapped = Anchors(anchors.audio_s, anchors.score_s - start_s)
-    spans = _passages(peaks.time_s[peaks.is_clear], swapped, notes.onset_s[-1] - start_s)
+    # Thinned out where partials or other voices make several peaks of each written note.
+    heard_s = peaks.time_s[peaks.is_clear][:: np.clip(peaks.num_clear // len(notes), 1, 4)]
+    spans = _passages(heard_s, swapped, notes.onset_s[-1] - start_s)
     return np.clip(spans, 0, peaks.duration_s + 1)
 
 

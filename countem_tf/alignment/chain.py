@@ -35,7 +35,7 @@ class Chain:
 
 
 def best_chain(first: np.ndarray, second: np.ndarray) -> Chain:
-    """Aligns two `[chords, 88]` sequences of weights, where 1 is a certain note on that key."""
+    """Aligns the written chords with the heard ones: `[chords, 88]`, where 1 is a certain note."""
     low, high = _band(first, second)
     table = _Table(first, second, low, high)
     rows, columns = table.best_pairs()
@@ -71,8 +71,10 @@ class _Table:
     ) -> None:
         self._low = low.tolist()
         self._row_cost = _UNPAIRED_COST * first.sum(axis=1, dtype=np.float64)
-        self._column_cost = _UNPAIRED_COST * second.sum(axis=1, dtype=np.float64)
-        self._first = np.sqrt(first, dtype=np.float32) * np.float32(1 + 2 * _UNPAIRED_COST)
+        # Where more is heard than is written, other parts or partials are to be expected.
+        spare_cost = _UNPAIRED_COST * np.clip(first.sum() / max(second.sum(), 1), 1 / 4, 1)
+        self._column_cost = spare_cost * second.sum(axis=1, dtype=np.float64)
+        self._first = np.sqrt(first, dtype=np.float32) * np.float32(1 + _UNPAIRED_COST + spare_cost)
         self._second = np.sqrt(second, dtype=np.float32)
         self._rows: list[np.ndarray] = []
         self._fill(high.tolist())

@@ -1,7 +1,8 @@
-"""Whether a score belongs to its recording, and how to correct it if it nearly does.
+"""Whether a score or counts belong to a recording, and how to correct them if they nearly do.
 
-A score is changed or left out only on clear evidence. When the model hears too little, or the
-recording is too short to tell, the verdict is `unsure` and the score is used as it is.
+The search tries other readings of what is written: some of its movements, another pitch, other
+repeats. Each step keeps a reading only on clear evidence. What is left either fits, or is another
+piece, or cannot be judged, and is then used as it is.
 """
 
 from dataclasses import replace
@@ -9,147 +10,132 @@ from dataclasses import replace
 import numpy as np
 
 from countem_tf.alignment.anchors import find_anchors, unplayed_notes, unwritten_spans
-from countem_tf.alignment.fit import Fit, measure_fit
+from countem_tf.alignment.fit import Fit, measure_fit, measure_shape_fit
 from countem_tf.alignment.movements import played_movements
 from countem_tf.alignment.peaks import Peaks
-from countem_tf.alignment.transposition import describe_shift, shift_similarities, transposed
-from countem_tf.alignment.verdicts import SURE_CONFIDENCE, Verdict
-from countem_tf.notes import LOWEST_PITCH, Notes
-from countem_tf.scores.score import Score
+from countem_tf.alignment.repeats import played_ratio, played_unfolding, scaled
+from countem_tf.alignment.transposition import describe_shift, likeliest_shifts, transposed
+from countem_tf.alignment.verdicts import SURE_CONFIDENCE, Finding, Verdict
+from countem_tf.scores.score import Counts, Score
 from countem_tf.timing import seconds_to_clock
 
-_SHIFTS_TRIED = 4
-# A transposition must fit well, and this many times better than the written pitch.
-_SHIFT_FITS = 0.25
-_SHIFT_FIT_RATIO = 2.0
-# Another way through the repeats must fit this many times better than the written one.
-_UNFOLDING_MARGIN = 1.02
-# An aligned score is right if this share of the clear peaks lie this near a note of their pitch.
-_ON_TIME_SHARE = 0.6
-_ON_TIME_S = 0.15
+# Of many corrections that are tried, one may fit a little by chance.
+_CORRECTED_CONFIDENCE = 0.3
 # A score that is said to be aligned may be off by this much.
 _LOOSE_S = 1.0
 
 
-def check_score(peaks: Peaks, score: Score, *, aligned: bool) -> Verdict:
-    """The verdict on a score, with what should be labelled in its place."""
-    found = Verdict(score, "ok", "", len(score.notes), peaks.num_clear)
+def check_score(peaks: Peaks, score: Score | Counts, *, aligned: bool = False) -> Verdict:
+    """The verdict, with what should be labelled in the score's place."""
+    written = Verdict(score, {}, int(score.histogram().sum()), peaks.num_clear)
+    if isinstance(score, Counts) and score.start_s[0] >= peaks.duration_s:
+        detail = f"no window lies within the recording's {peaks.duration_s:.1f} s"
+        return replace(written, score=None).adding(Finding.MISMATCH, detail)
     if not peaks.has_notes:
-        return replace(found, verdict="unsure", detail="the model hears no clear notes")
-    if aligned and (share := _share_on_time(peaks, score.notes)) >= _ON_TIME_SHARE:
-        return replace(found, confidence=share)
-    if not aligned and (of_part := _check_movements(peaks, score)):
-        return of_part
+        return written.adding(Finding.UNSURE, "the model hears no clear notes")
+    if not aligned and (of_movements := _check_movements(peaks, score)):
+        return replace(of_movements, score_notes=written.score_notes)
 
-    semitones, fit, is_the_piece = _best_shift(peaks, score.notes)
-    findings = {"transposed": describe_shift(semitones)} if semitones else {}
-    if score.unfoldings:
-        description, fit = _best_unfolding(peaks, score, semitones, fit)
-        findings |= {"repeats": description} if description else {}
-    found = replace(found, confidence=fit.confidence)
-    if not fit.is_believed and not (is_the_piece and fit.beats_chance):
-        return _doubt(found, peaks, fit, is_the_piece)
+    found = written
+    semitones, may_be_overtones = _best_shift(peaks, score)
+    if semitones:
+        score = transposed(score, semitones)
+        found = replace(found, semitones=semitones)
+        found = found.adding(Finding.TRANSPOSED, describe_shift(semitones))
+    if repeats := _other_repeats(peaks, score):
+        detail, score = repeats
+        found = found.adding(Finding.REPEATS, detail)
 
-    notes = fit.notes.select(~unplayed_notes(peaks, fit.notes, fit.anchors))
-    if len(notes) < len(fit.notes):
-        findings["excerpt"] = f"{len(notes)} of the score's {len(fit.notes)} notes are played"
-    if len(spans_s := unwritten_spans(peaks, fit.notes, fit.anchors)):
-        spans = ", ".join(
-            f"{seconds_to_clock(start)}-{seconds_to_clock(end)}" for start, end in spans_s
-        )
-        findings["partial_score"] = f"the score has nothing for {spans}"
-    if aligned and np.quantile(abs(fit.anchors.audio_s - fit.anchors.score_s), 0.8) > _LOOSE_S:
-        findings["retimed"] = "the score's times are not the recording's, and were aligned"
-        onset_s, offset_s = (fit.anchors.to_audio(s) for s in (notes.onset_s, notes.offset_s))
-        written = {"bar": notes.bar, "is_ornamented": notes.is_ornamented}
-        notes = Notes.of(onset_s, offset_s, notes.pitch, notes.velocity, **written)
-    if not findings:
-        return found
-    verdict, detail = "+".join(findings), "; ".join(findings.values())
-    return replace(found, score=Score(notes), verdict=verdict, detail=detail, semitones=semitones)
+    fit = measure_fit(peaks, score)
+    found = replace(found, score=score, confidence=fit.confidence)
+    if fit.is_believed:
+        return _with_passages(peaks, found, score, aligned) if isinstance(score, Score) else found
+    written = replace(written, confidence=fit.confidence)
+    overtones = "it fits better at another pitch, but the model may be hearing overtones"
+    if doubt := peaks.why_unreliable(written.score_notes) or overtones * may_be_overtones:
+        return written.adding(Finding.UNSURE, doubt)
+    what = "the counts fit" if isinstance(score, Counts) else "the score fits"
+    detail = f"{what} no better than another piece's would, at any pitch"
+    return replace(written, score=None).adding(Finding.MISMATCH, detail)
 
 
-def _check_movements(peaks: Peaks, score: Score) -> Verdict | None:
-    """The verdict on a part of a whole work, if that part explains all of the recording."""
-    if (movements := score.movements) is None:
+def _check_movements(peaks: Peaks, score: Score | Counts) -> Verdict | None:
+    """The verdict on some movements of a whole work, if they explain all of the recording."""
+    if isinstance(score, Counts) or (movements := score.movements) is None:
         return None
     first, last = played_movements(peaks, movements)
     if last - first + 1 == len(movements.outlines):
         return None
-    name, part = movements.select(first, last)
-    if not len(part.notes):
+    name, chosen = movements.select(first, last)
+    if not len(chosen.notes):
         return None
-    found = check_score(peaks, part, aligned=False)
-    if found.verdict in ("unsure", "mismatch") or "partial_score" in found.verdict:
+    found = check_score(peaks, chosen)
+    if found.findings.keys() & {Finding.UNSURE, Finding.MISMATCH, Finding.PARTIAL_SCORE}:
         return None
-    assert isinstance(found.score, Score)
-    return replace(
-        found,
-        score=Score(found.score.notes),
-        verdict=f"movement+{found.verdict}".removesuffix("+ok"),
-        detail="; ".join(filter(None, [f"the recording holds {name}", found.detail])),
-        score_notes=len(score.notes),
-        movement=name,
-    )
+    findings = {Finding.MOVEMENT: f"the recording holds {name}", **found.findings}
+    return replace(found, findings=findings, movement=name)
 
 
-def _doubt(found: Verdict, peaks: Peaks, fit: Fit, is_the_piece: bool) -> Verdict:
-    if reason := peaks.why_unreliable(len(fit.notes)):
-        return replace(found, verdict="unsure", detail=reason)
-    if is_the_piece:
-        detail = "the score fits better at another pitch, but the model may be hearing overtones"
-        return replace(found, verdict="unsure", detail=detail)
-    if not fit.is_poor:
-        return replace(found, verdict="unsure", detail="the score fits little better than chance")
-    detail = "the score fits no better than another piece would, at any pitch"
-    return replace(found, score=None, verdict="mismatch", detail=detail)
+def _best_shift(peaks: Peaks, score: Score | Counts) -> tuple[int, bool]:
+    """The semitones to add, and whether a better pitch was passed over as an overtone's."""
 
+    def fit_at(semitones: int) -> Fit:
+        moved = transposed(score, semitones)
+        # Any few counts fit among many notes at some pitch, so moved ones must explain them all.
+        return (
+            measure_fit(peaks, moved)
+            if isinstance(moved, Score)
+            else measure_shape_fit(peaks, moved)
+        )
 
-def _share_on_time(peaks: Peaks, notes: Notes) -> float:
-    """The share of clear peaks that are near a note, or 0 if the score outlasts the recording."""
-    if notes.onset_s[-1] > peaks.duration_s + _LOOSE_S:
-        return 0.0
-    # Each key gets its own stretch of one axis, so that one sorted search serves all keys.
-    lane_s = peaks.duration_s + 4 * _LOOSE_S
-    written_s = np.sort((notes.pitch - LOWEST_PITCH) * lane_s + notes.onset_s)
-    played_s = (peaks.key * lane_s + peaks.time_s)[peaks.is_clear]
-    first, last = np.searchsorted(written_s, played_s + np.array([[-1], [1]]) * _ON_TIME_S)
-    return float(np.mean(last > first))
-
-
-def _best_shift(peaks: Peaks, notes: Notes) -> tuple[int, Fit, bool]:
-    """The semitones to add, the fit there, and whether the score fits well at any pitch."""
-    written = measure_fit(peaks, notes)
-    if written.confidence * _SHIFT_FIT_RATIO > 1:
-        return 0, written, written.is_believed
-    similarities = shift_similarities(peaks.histogram(), notes.histogram())
-    likeliest = sorted(similarities, key=lambda shift: -similarities[shift])[:_SHIFTS_TRIED]
-    fits = {shift: measure_fit(peaks, transposed(notes, shift)) for shift in likeliest if shift}
-    semitones = max(fits, key=lambda shift: fits[shift].anchors.gain)
+    written = measure_fit(peaks, score)
+    if written.confidence > 1 / 2:
+        return 0, False
+    fits = {shift: fit_at(shift) for shift in likeliest_shifts(peaks, score.histogram())}
+    semitones = max(fits, key=lambda shift: fits[shift].found)
     best = fits[semitones]
-    if not best.is_believed or best.confidence < _SHIFT_FITS:
-        return 0, written, written.is_believed
-    # A weak listener hears a bell's hum, or a flat singer's lower key, more clearly than the note.
-    hears_overtones = peaks.may_hold_overtones(len(notes))
-    least = SURE_CONFIDENCE if written.is_believed or hears_overtones else _SHIFT_FITS
-    is_moved = best.confidence >= max(least, _SHIFT_FIT_RATIO * written.confidence)
-    return (semitones, best, True) if is_moved else (0, written, True)
+    if not best.is_believed or best.confidence < 2 * written.confidence:
+        return 0, False
+    least = SURE_CONFIDENCE if written.is_believed else _CORRECTED_CONFIDENCE
+    if peaks.may_hold_overtones(int(score.histogram().sum())) and best.confidence < SURE_CONFIDENCE:
+        # A bell's hum is heard more clearly than its note, so the octave stays as it is written.
+        semitones = (semitones + 6) % 12 - 6
+        if not semitones or not fit_at(semitones).is_believed:
+            return 0, True
+    return semitones * (best.confidence >= least), False
 
 
-def _best_unfolding(peaks: Peaks, score: Score, semitones: int, written: Fit) -> tuple[str, Fit]:
-    """The way through the repeats that explains most of the recording with the fewest notes."""
+def _other_repeats(peaks: Peaks, score: Score | Counts) -> tuple[str, Score | Counts] | None:
+    """The words for the repeats that were played, and the score with those."""
+    if isinstance(score, Score):
+        way = played_unfolding(peaks, score)
+        return (way.description, Score(way.notes)) if way else None
+    if not (ratio := played_ratio(peaks, score)):
+        return None
+    # Counts that stay too low do no harm, since the other notes are kept. Raising them could.
+    fit = measure_shape_fit(peaks, score)
+    if not fit.is_believed or (ratio > 1 and fit.confidence < _CORRECTED_CONFIDENCE):
+        return None
+    cause = "is not counted" if ratio > 1 else "is not played"
+    return (
+        f"the recording has about {ratio:.2f} times the counted notes, as if a repeat {cause}, "
+        "and the counts are scaled to that"
+    ), scaled(score, ratio)
 
-    def merit(notes: Notes) -> float:
-        return find_anchors(peaks, notes).gain / (len(notes) + peaks.num_clear)
 
-    ways = {way.description: transposed(way.notes, semitones) for way in score.unfoldings}
-    merits = {description: merit(notes) for description, notes in ways.items()}
-    best = max(merits, key=lambda description: merits[description])
-    if merits[best] <= _UNFOLDING_MARGIN * merit(written.notes):
-        return "", written
-    fit = measure_fit(peaks, ways[best])
-    # For an excerpt the shortest unfolding always has most merit, so its gain must rise too.
-    is_excerpt = unplayed_notes(peaks, fit.notes, fit.anchors).any()
-    if is_excerpt and fit.anchors.gain <= _UNFOLDING_MARGIN * written.anchors.gain:
-        return "", written
-    return best, fit
+def _with_passages(peaks: Peaks, found: Verdict, score: Score, aligned: bool) -> Verdict:
+    """Adds the passages that one side lacks, and times that are not what they were said to be."""
+    anchors = find_anchors(peaks, score.notes)
+    notes = score.notes.select(~unplayed_notes(peaks, score.notes, anchors))
+    if len(notes) < len(score.notes):
+        detail = f"{len(notes)} of the score's {len(score.notes)} notes are played"
+        found = replace(found, score=Score(notes)).adding(Finding.EXCERPT, detail)
+    if len(spans_s := unwritten_spans(peaks, score.notes, anchors)):
+        spans = ", ".join("-".join(map(seconds_to_clock, span)) for span in spans_s)
+        found = found.adding(Finding.PARTIAL_SCORE, f"the score has nothing for {spans}")
+    if aligned and np.quantile(abs(anchors.audio_s - anchors.score_s), 0.8) > _LOOSE_S:
+        onset_s, offset_s = anchors.to_audio(notes.onset_s), anchors.to_audio(notes.offset_s)
+        retimed = Score(replace(notes, onset_s=onset_s, offset_s=offset_s))
+        detail = "the score's times are not the recording's, and were aligned"
+        found = replace(found, score=retimed).adding(Finding.RETIMED, detail)
+    return found

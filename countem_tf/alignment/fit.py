@@ -1,54 +1,65 @@
-"""How much better than chance a score fits a recording."""
+"""The one measure of how well a score, or counts, fit a recording: the notes that both have."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from countem_tf.alignment.anchors import Anchors, find_anchors
+from countem_tf.alignment.anchors import find_anchors
 from countem_tf.alignment.peaks import Peaks
 from countem_tf.notes import Notes
+from countem_tf.scores.score import Counts, Score
 
 # A fit is believed from this confidence on, if it also beats chance by this many notes.
-_FITS = 0.15
-_FITS_NOTES = 5.0
-# A fit is poor below this confidence, or below this multiple of `Peaks.sure_share` if that is more.
-_POOR = 0.1
-_POOR_OF_SURE_SHARE = 0.25
+_LEAST_CONFIDENCE, _LEAST_NOTES = 0.1, 5.0
+# The share of another piece's counts that a sure model may hear.
+_COUNTS_CHANCE = 0.9
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True)
 class Fit:
-    """An alignment, with the gain that `chance` gives and that of a `perfect` fit, in notes."""
+    """In notes: what is `found`, what another piece might reach, and what a perfect fit would."""
 
-    notes: Notes
-    anchors: Anchors
+    found: float
     chance: float
     perfect: float
-    sure_share: float
 
     @property
     def confidence(self) -> float:
-        """From 0 at the gain of chance to 1 at a perfect one."""
-        # Capped, since repetitive music fits nearly as well backwards.
-        chance = min(self.chance, self.perfect / 2)
-        return float(np.clip((self.anchors.gain - chance) / max(self.perfect - chance, 1), 0, 1))
-
-    @property
-    def is_poor(self) -> bool:
-        return self.confidence < max(_POOR, _POOR_OF_SURE_SHARE * self.sure_share)
-
-    @property
-    def beats_chance(self) -> bool:
-        return self.confidence >= _FITS and self.confidence * self.perfect >= _FITS_NOTES
+        """From 0 at chance to 1 at a perfect fit."""
+        return float(np.clip((self.found - self.chance) / max(self.perfect - self.chance, 1), 0, 1))
 
     @property
     def is_believed(self) -> bool:
-        return self.beats_chance and not self.is_poor
+        beats_chance = self.confidence * self.perfect >= _LEAST_NOTES
+        return beats_chance and self.confidence >= _LEAST_CONFIDENCE
 
 
-def measure_fit(peaks: Peaks, notes: Notes, anchors: Anchors | None = None) -> Fit:
-    """Chance is the fit of the score played backwards, which has the same pitches and chords."""
+def measure_fit(peaks: Peaks, score: Score | Counts) -> Fit:
+    """Notes that are heard and not written cost little, so one part of a mix fits too."""
+    if isinstance(score, Counts):
+        return _fit_counts(peaks, peaks.tally(score, peaks.strength >= 1 / 4), score.histogram())
+    notes = score.notes
+    # Played backwards, a score has the same pitches and chords, and is another piece.
     backwards = Notes.of(-notes.onset_s, -notes.onset_s, notes.pitch)
     perfect = min(len(notes), float(peaks.strength[peaks.is_audible].sum()))
-    anchors = anchors or find_anchors(peaks, notes)
-    return Fit(notes, anchors, find_anchors(peaks, backwards).gain, perfect, peaks.sure_share)
+    # Capped, since repetitive music fits nearly as well backwards.
+    chance = min(find_anchors(peaks, backwards).gain, perfect / 2)
+    return Fit(find_anchors(peaks, notes).gain, chance, perfect)
+
+
+def measure_shape_fit(peaks: Peaks, counts: Counts) -> Fit:
+    """For counts that must explain all that is heard, at whatever total."""
+    heard, counted = peaks.tally(counts, peaks.is_clear), counts.histogram()
+    return _fit_counts(peaks, heard * counted.sum() / max(heard.sum(), 1), counted)
+
+
+def _fit_counts(peaks: Peaks, heard: np.ndarray, counted: np.ndarray) -> Fit:
+    """Of two `[88]` histograms.
+
+    Counts have no order, so another piece in the same key gets most of the way. It gets further
+    the more is heard on its keys, and less far with a model that is unsure.
+    """
+    total = float(counted.sum())
+    crowding = max(heard[counted > 0].sum() / max(total, 1), 1)
+    chance = (_COUNTS_CHANCE * np.sqrt(peaks.sure_share)) ** (1 / crowding)
+    return Fit(float(np.minimum(heard, counted).sum()), chance * total, total)

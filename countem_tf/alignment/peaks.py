@@ -6,18 +6,20 @@ import numpy as np
 
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.maxima import local_maxima
-from countem_tf.notes import NUM_KEYS
+from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, Notes
+from countem_tf.scores.score import Counts
 from countem_tf.timing import frames_to_seconds
 
+#: A peak under this share of a clear note's height is next to no evidence.
+FAINTEST_STRENGTH = 0.01
 _LOWEST_PROBABILITY = 0.002
 # Far more than anyone plays. It bounds the work when an untrained model has peaks everywhere.
 _MOST_PEAKS_A_SECOND = 100
-_MOST_NOTES_A_SECOND = 60
 _LOWEST_SCALE = 0.1
 # Below this `sure_share`, the model is taken not to know the timbre.
 _SURE_SHARE = 0.25
 _FEWEST_NOTES = 25
-_OVERTONES_RATIO = 2.0
+_OVERTONES_RATIO = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +61,7 @@ class Peaks:
     @property
     def has_notes(self) -> bool:
         """False for silence, and for the even noise of an untrained model."""
-        return 0 < self.num_clear <= _MOST_NOTES_A_SECOND * (self.duration_s + 0.1)
+        return 0 < self.num_clear <= _MOST_PEAKS_A_SECOND / 2 * (self.duration_s + 0.1)
 
     @property
     def sure_share(self) -> float:
@@ -71,6 +73,14 @@ class Peaks:
     def histogram(self) -> np.ndarray:
         """`[88]`: the clear peaks of each key."""
         return np.bincount(self.key[self.is_clear], minlength=NUM_KEYS)
+
+    def tally(self, counts: Counts, which: np.ndarray) -> np.ndarray:
+        """`[88]`: each key's peaks that a mask `[n]` picks, within the windows of `counts`."""
+        return counts.tally(self.onsets(which)).sum(axis=0)
+
+    def onsets(self, which: np.ndarray) -> Notes:
+        """The peaks that a mask `[n]` picks, as notes of no length."""
+        return Notes.of(self.time_s[which], self.time_s[which], self.key[which] + LOWEST_PITCH)
 
     def may_hold_overtones(self, score_notes: int) -> bool:
         """Whether so many are clear that the model may be taking partials for notes."""

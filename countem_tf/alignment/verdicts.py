@@ -1,7 +1,8 @@
 """What the check of a score against its recording found, and the table of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from pathlib import Path
 
 from countem_tf.scores.score import Counts, Score
@@ -11,14 +12,31 @@ from countem_tf.scores.write import write_table
 SURE_CONFIDENCE = 0.75
 
 
+class Finding(StrEnum):
+    """From the worst to the best. docs/labeling.md says what each means."""
+
+    ERROR = "error"
+    MISMATCH = "mismatch"
+    UNSURE = "unsure"
+    TRANSPOSED = "transposed"
+    PART = "part"
+    PARTIAL_SCORE = "partial_score"
+    RETIMED = "retimed"
+    EXCERPT = "excerpt"
+    REPEATS = "repeats"
+    MOVEMENT = "movement"
+    UNCHECKED = "unchecked"
+    OK = "ok"
+
+
 @dataclass(frozen=True, eq=False)
 class Verdict:
-    """The finding on one pair. docs/labeling.md lists the values of `verdict`."""
+    """What is known about one pair of a recording and its score or counts."""
 
     #: What to label with: the score, corrected if need be, or `None` if the pair is left out.
     score: Score | Counts | None
-    verdict: str
-    detail: str
+    #: Each with its words for the user.
+    findings: Mapping[Finding, str] = field(default_factory=dict)
     #: Notes in the score as written.
     score_notes: int = 0
     #: Onsets that the model hears with no score to help it.
@@ -30,6 +48,22 @@ class Verdict:
     #: The bars that the recording holds, if it has only some movements of its score.
     movement: str = ""
 
+    def adding(self, finding: Finding, detail: str) -> "Verdict":
+        return replace(self, findings={**self.findings, finding: detail})
+
+    @property
+    def verdict(self) -> str:
+        """The findings as a table's cell, such as `transposed+repeats`."""
+        return "+".join(found for found in self.findings if found != Finding.OK) or "ok"
+
+    @property
+    def detail(self) -> str:
+        return "; ".join(filter(None, self.findings.values()))
+
+    @property
+    def worst(self) -> Finding:
+        return min(self.findings, key=list(Finding).index, default=Finding.OK)
+
     @property
     def used_notes(self) -> int:
         """Notes in the corrected score."""
@@ -39,12 +73,12 @@ class Verdict:
     def is_doubtful(self) -> bool:
         """Whether a model that hears this sound better might find otherwise."""
         is_weakly_moved = self.semitones and (self.confidence or 0) < SURE_CONFIDENCE
-        return bool(is_weakly_moved) or self.verdict in ("mismatch", "unsure")
+        return bool(is_weakly_moved) or self.worst in (Finding.MISMATCH, Finding.UNSURE)
 
     def overturns(self, earlier: "Verdict") -> bool:
         """A later check counts if it differs, unless it only casts doubt on a pair that is used."""
         is_other = (self.verdict, self.semitones) != (earlier.verdict, earlier.semitones)
-        return is_other and (self.verdict != "unsure" or earlier.score is None)
+        return is_other and (self.worst != Finding.UNSURE or earlier.score is None)
 
 
 def write_verdicts(

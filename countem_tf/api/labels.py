@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from countem_tf.alignment.verdicts import Verdict, write_verdicts
+from countem_tf.alignment.verdicts import Finding, Verdict, write_verdicts
 from countem_tf.api.models import ModelLike, PathLike, to_model, to_path
 from countem_tf.datasets.folder import find_references
 from countem_tf.datasets.registry import DEFAULT_DATASET, load_tracks
@@ -94,7 +94,7 @@ def _label_tracks(
     loaded = to_model(model)
     from countem_tf.inference.files import predict_files
     from countem_tf.inference.predict import shared_predictor
-    from countem_tf.labeling.labelers import label_pair
+    from countem_tf.labeling.labelers import check_and_label
     from countem_tf.labeling.pair import Pair
     from countem_tf.report.files import write_outputs
 
@@ -106,11 +106,13 @@ def _label_tracks(
             if isinstance(activations, InputError):
                 raise activations
             pair = Pair.of(loaded, activations, read_score(track), track, settings)
-            result.verdicts[track.name] = verdict = pair.check()
-            notes, heard = Notes.of(), pair.peaks.activations
-            if verdict.score is not None:
-                notes = label_pair(pair := pair.with_score(verdict.score)).notes
-            write_outputs(folder, track.audio_path, notes, heard, track.name, (pair, verdict))
+            found = check_and_label(pair)
+            result.verdicts[track.name] = verdict = found.verdict
+            notes, heard = (
+                found.labels.notes if found.labels else Notes.of(),
+                pair.peaks.activations,
+            )
+            write_outputs(folder, track.audio_path, notes, heard, track.name, (found.pair, verdict))
         except InputError as error:
             result.verdicts[track.name] = _failed(error)
             continue
@@ -128,7 +130,7 @@ def _label_tracks(
 
 def _failed(error: InputError) -> Verdict:
     _logger.error("%s", error)
-    return Verdict(None, "error", str(error))
+    return Verdict(None, {Finding.ERROR: str(error)})
 
 
 def _refuse_inputs(output_dir: Path, tracks: list[Track], references: list[Path]) -> None:

@@ -35,21 +35,29 @@ def define_dataset_flags(flag_values: flags.FlagValues, split: str) -> None:
     flags.DEFINE_enum("split", split, SPLITS, "Which part, if the dataset has parts.", **own)
 
 
-def define_settings_flags(kind: Any, flag_values: flags.FlagValues) -> None:
+def define_settings_flags(kind: Any, flag_values: flags.FlagValues, *, but: str = "") -> None:
     """Defines a flag for each field that has a help text."""
     for field in dataclasses.fields(kind):
-        if about := field.metadata:
+        if (about := field.metadata) and field.name != but:
             choices = f"<{'|'.join(about['choices'])}>: " if about["choices"] else ""
             default = list(field.default) if isinstance(field.default, tuple) else field.default
             define_flag(flag_values, field.name, default, choices + about["help"], field.type)
 
 
-def read_settings(
-    kind: Any, flag_values: flags.FlagValues, arguments: Sequence[str] = (), **others: Any
-) -> Any:
-    """The settings that the flags give; `others` are the fields that have no flag."""
+def take_folder(flag_values: flags.FlagValues, arguments: Sequence[str]) -> None:
+    """A command's one argument is its `--data_dir`, and overrides a flagfile's."""
+    if len(arguments) > 1:
+        raise InputError(
+            f"{arguments[1]}: this command takes one folder. Write flags as --name=value, and put "
+            "a name with spaces in quotes."
+        )
     if arguments:
-        raise InputError(f"{arguments[0]}: this command takes only flags, as --name=value.")
-    values = {f.name: flag_values[f.name].value for f in dataclasses.fields(kind) if f.metadata}
+        flag_values["data_dir"].parse(arguments[0])
+
+
+def read_settings(kind: Any, flag_values: flags.FlagValues, **others: Any) -> Any:
+    """The settings that the flags give; `others` are the fields that have no flag."""
+    names = [field.name for field in dataclasses.fields(kind) if field.name in flag_values]
+    values = {name: flag_values[name].value for name in names}
     lists = {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
     return kind(**{**values, **lists, **others})

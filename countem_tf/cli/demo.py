@@ -41,7 +41,7 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
     before, after = folder / "midi-before", folder / "midi-after"
 
     transcribe.run(*parse_flags("transcribe", [f"--output_dir={before}", "--", str(test_dir)]))
-    words = ["--flagfile=folder.flags", f"--data_dir={folder / 'train'}", f"--eval_dir={test_dir}"]
+    words = [f"--data_dir={folder / 'train'}", f"--eval_dir={test_dir}"]
     train.run(
         *parse_flags("train", [*words, f"--run_dir={run_dir}", f"--steps={flag_values.steps}"])
     )

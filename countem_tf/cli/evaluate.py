@@ -1,4 +1,4 @@
-"""usage: countem evaluate --data_dir=D [--dataset=NAME] [--split=S] [--model=M]
+"""usage: countem evaluate FOLDER [--dataset=NAME] [--split=S] [--model=M]
        countem evaluate --estimates=E --references=R
 
 Prints note precision, recall and F (onsets within 50 ms), F with offsets, and F-histogram for each
@@ -13,7 +13,7 @@ from typing import Any
 from absl import flags
 
 from countem_tf.api.evaluation import DEFAULT_SPLIT, evaluate
-from countem_tf.cli.common_flags import MODEL_HELP, define_dataset_flags, define_flag
+from countem_tf.cli.common_flags import MODEL_HELP, define_dataset_flags, define_flag, take_folder
 from countem_tf.errors import InputError
 from countem_tf.inference import options
 from countem_tf.report.outputs import check_writable
@@ -42,10 +42,10 @@ def define_flags(flag_values: flags.FlagValues) -> None:
 
 def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
     target = None if flag_values.json == "false" else flag_values.json
-    if target == "true" and len(arguments) == 1:
-        target, arguments = arguments[0], []  # --json PATH
-    if arguments:
-        raise InputError(f"evaluate takes only flags, not {arguments[0]!r}. See --help.")
+    has_input = flag_values.data_dir or flag_values.estimates or len(arguments) > 1
+    if target == "true" and arguments and has_input:
+        *arguments, target = sorted(arguments, key=lambda x: not Path(x).is_dir())  # --json PATH
+    take_folder(flag_values, arguments)
     json_path = Path(target).expanduser() if target and target not in _TO_STDOUT else None
     if json_path:
         _check_report_path(json_path)

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from countem_tf.errors import InputError
 from countem_tf.scores.text import bytes_to_text
+from countem_tf.system.file_tree import RUN_MARKER
 
 _PACKAGE_DIR = Path(__file__).resolve().parents[1]
 # Each opening quotation mark and its closing ones, also as word processors set them.
@@ -33,7 +34,12 @@ def expand_flagfiles(words: Sequence[str], including: tuple[Path, ...] = ()) -> 
             expanded += [word, *remaining]
         elif flag in ("--flagfile", "-flagfile"):
             path = _find(value if equals else next(remaining, ""), including)
-            expanded += expand_flagfiles(_read_lines(path), (*including, path))
+            lines = _read_lines(path)
+            if path.name == "flags.txt" and path.with_name(RUN_MARKER).exists():
+                # A run's own flags open it in every release, also those that have been retired.
+                names = (line.lstrip("-").partition("=")[0] for line in lines)
+                lines.insert(0, f"--undefok={','.join(names)}")
+            expanded += expand_flagfiles(lines, (*including, path))
         else:
             expanded.append(word)
     return expanded

@@ -1,4 +1,4 @@
-"""usage: countem label --data_dir=D [--model=M] [--output_dir=O] [--references=R]
+"""usage: countem label FOLDER [--model=M] [--output_dir=O] [--references=R]
 
 Aligns each score to its recording, with no training. Writes NAME.mid in the recording's time,
 NAME.png, and verdicts.csv, which says how well each score fits and what was corrected.
@@ -10,6 +10,7 @@ from functools import partial
 
 from absl import flags
 
+from countem_tf.alignment.verdicts import Finding
 from countem_tf.api.labels import label
 from countem_tf.cli.common_flags import (
     MODEL_HELP,
@@ -18,10 +19,15 @@ from countem_tf.cli.common_flags import (
     define_flag,
     define_settings_flags,
     read_settings,
+    take_folder,
 )
 from countem_tf.errors import InputError
 from countem_tf.labeling.settings import LabelSettings
 
+COMMON_FLAGS = {
+    "Listening": ("model", "tuning_cents", "check_scores"),
+    "Results": ("output_dir", "page", "picture", "references", "overwrite"),
+}
 _DEFAULTS = {name: given.default for name, given in inspect.signature(label).parameters.items()}
 
 
@@ -36,15 +42,19 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     define("page", _DEFAULTS["page"], "Write NAME.html, to see and hear where the score differs.")
     define("overwrite", False, OVERWRITE_HELP)
     define("seed", LabelSettings.seed, "Seeds --histogram_noise.")
-    define_settings_flags(LabelSettings, flag_values)
+    # The distance only compares one pass of training with the next.
+    define_settings_flags(LabelSettings, flag_values, but="distance")
 
 
 def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
-    if arguments or not flag_values.data_dir:
-        raise InputError("label takes its recordings as a flag: countem label --data_dir=FOLDER")
-    settings = read_settings(LabelSettings, flag_values, seed=flag_values.seed)
+    take_folder(flag_values, arguments)
+    if not flag_values.data_dir:
+        raise InputError("--data_dir is missing. Name the folder: countem label FOLDER")
+    settings = read_settings(LabelSettings, flag_values)
     given = {name: getattr(flag_values, name) for name in _DEFAULTS if name in flag_values}
     result = label(**given, settings=settings)
     if result.report:
         print(result.report)
-    return int(not result.notes or any(v.verdict == "error" for v in result.verdicts.values()))
+    return int(
+        not result.notes or any(Finding.ERROR in v.findings for v in result.verdicts.values())
+    )

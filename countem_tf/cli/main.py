@@ -1,7 +1,8 @@
 """`countem COMMAND`: parses a command's flags, runs it, and turns mistakes into one line.
 
 A command is a module here with a docstring for `--help`, `define_flags(flag_values)` and
-`run(flag_values, arguments)`, which returns an exit status. Only `run` imports TensorFlow.
+`run(flag_values, arguments)`, which returns an exit status. Only `run` imports TensorFlow. One with
+many flags also has `COMMON_FLAGS`: by heading, those that `--help` shows.
 """
 
 import difflib
@@ -16,6 +17,7 @@ from absl import flags
 
 from countem_tf import __version__
 from countem_tf.cli.flagfiles import expand_flagfiles
+from countem_tf.cli.help import describe_flags
 from countem_tf.errors import InputError
 from countem_tf.system import runtime
 
@@ -32,6 +34,7 @@ COMMANDS = {
     "demo": "run the whole job on generated recordings",
 }
 _HELP = ("-h", "--help", "-help", "--helpfull", "--helpshort")
+_OUTPUT_FLAGS = ("output_dir", "run_dir", "output")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -67,14 +70,31 @@ def main(argv: Sequence[str] | None = None) -> int:
 def parse_flags(name: str, words: Sequence[str]) -> tuple[flags.FlagValues, list[str]]:
     """A command's flag values and its other arguments."""
     flag_values = _define_flags(name)
+    words = _spelled_out(expand_flagfiles(words), flag_values)
     try:
-        return flag_values, flag_values([name, *expand_flagfiles(words)])[1:]
+        return flag_values, flag_values([name, *words])[1:]
     except flags.UnrecognizedFlagError as error:
         close = difflib.get_close_matches(error.flagname, list(flag_values), n=1)
-        remedy = f"Did you mean --{close[0]}?" if close else "See --help."
+        remedy = f"Did you mean --{close[0]}?" if close else "See --helpfull, and CHANGELOG.md."
         raise InputError(f"{name} has no flag --{error.flagname}. {remedy}") from error
     except flags.Error as error:
         raise InputError(f"{' '.join(str(error).split()).rstrip('.')}. See --help.") from error
+
+
+def _spelled_out(words: Sequence[str], flag_values: flags.FlagValues) -> list[str]:
+    """`--data-dir` as `--data_dir`, and `-o` as the flag that says where the results go."""
+    end = words.index("--") if "--" in words else len(words)
+    output = next((name for name in _OUTPUT_FLAGS if name in flag_values), "o")
+    spelled = []
+    for word in words[:end]:
+        flag, equals, value = word.partition("=")
+        name = flag[2:].replace("no-", "no", flag.startswith("--no-")).replace("-", "_")
+        if flag == "-o":
+            word = f"--{output}{equals}{value}"
+        elif flag.startswith("--") and (name in flag_values or name[2:] in flag_values):
+            word = f"--{name}{equals}{value}"
+        spelled.append(word)
+    return [*spelled, *words[end:]]
 
 
 def _define_flags(name: str) -> flags.FlagValues:
@@ -88,7 +108,8 @@ def _run_command(name: str, words: list[str]) -> int:
         raise InputError(f"there is no command {name!r}. Choose from {', '.join(COMMANDS)}.")
     command = importlib.import_module(f"countem_tf.cli.{name}")
     if any(word in _HELP for word in words):
-        print(command.__doc__, _define_flags(name).get_help(), sep="\n")
+        groups = {} if "--helpfull" in words else getattr(command, "COMMON_FLAGS", {})
+        print(command.__doc__, describe_flags(_define_flags(name), groups), sep="\n")
         return 0
     return command.run(*parse_flags(name, words))
 

@@ -1,21 +1,30 @@
-"""usage: countem train --flagfile=configs/folder.flags --data_dir=FOLDER --run_dir=FOLDER
+"""usage: countem train FOLDER
 
-Adapts a model to recordings and their scores or counts. The same command resumes.
+Teaches a model your instrument. FOLDER holds each recording beside a score or a table of counts
+of the same name. The results go to runs/NAME, and the same command resumes a run that stopped.
 """
 
 import logging
 import os
-import shlex
-import subprocess
 import sys
+from typing import TYPE_CHECKING
 
 from absl import flags
 
-from countem_tf.cli.common_flags import define_settings_flags, read_settings
-from countem_tf.em.settings import TrainSettings
+from countem_tf.adapt.settings import TrainSettings
+from countem_tf.cli.common_flags import define_settings_flags, read_settings, take_folder
 from countem_tf.labeling.settings import LabelSettings
+from countem_tf.system.file_tree import command_line
 from countem_tf.training.workers import WorkerLostError, Workers
 
+if TYPE_CHECKING:
+    from countem_tf.api.training import TrainResult
+
+COMMON_FLAGS = {
+    "What to learn from": ("init", "tuning_cents", "check_scores"),
+    "Results": ("run_dir", "eval_dir"),
+    "How long and how far": ("steps", "replay_share", "seed"),
+}
 _logger = logging.getLogger(__name__)
 
 
@@ -25,10 +34,11 @@ def define_flags(flag_values: flags.FlagValues) -> None:
 
 
 def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
+    take_folder(flag_values, arguments)
     labels = read_settings(LabelSettings, flag_values)
-    settings = read_settings(TrainSettings, flag_values, arguments, labels=labels)
+    settings = read_settings(TrainSettings, flag_values, labels=labels)
     workers = Workers.from_environment()
-    from countem_tf.em.train import train
+    from countem_tf.api.training import train
 
     try:
         result = train(settings)
@@ -39,17 +49,18 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
         sys.stdout.flush()
         os.execv(sys.executable, [sys.executable, *sys.orig_argv[1:]])
     if workers.is_chief:
-        print(f"\n{result}\n\n{describe_folder(settings)}")
+        print(f"\n{result}\n\n{_next_steps(result)}")
     return 0
 
 
-def describe_folder(settings: TrainSettings) -> str:
-    """Where a finished run's results are."""
-    folder, report = settings.run_dir, settings.run_dir / "report.html"
-    join = subprocess.list2cmdline if sys.platform == "win32" else shlex.join
+def _next_steps(result: "TrainResult") -> str:
+    """Where the results are. The last line is a command that can be run as it stands."""
+    folder = result.model_path.parent
+    report = folder / "report.html"
+    curves = command_line(["tensorboard", "--logdir", str(folder / "tensorboard")])
+    use = command_line(["countem", "transcribe", str(result.example), f"--model={folder}"])
     return (
-        f"model:       {folder / 'model.keras'}\n"
-        f"SavedModel:  {folder / 'saved_model'}\n"
-        f"labels:      {folder / 'labels'}\n"
-        f"curves:      {join(['tensorboard', '--logdir', str(folder / 'tensorboard')])}"
-    ) + f"\nreport:      {report}" * report.exists()
+        f"model:   {result.model_path}\n"
+        + f"report:  {report}\n" * report.exists()
+        + f"curves:  {curves}\n\nTo use the model:\n{use}"
+    )

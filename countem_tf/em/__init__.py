@@ -1,1 +1,1 @@
-"""Algorithm 1 of the paper: its driver, state, inputs and settings, and replay."""
+"""Algorithm 1 of the paper and its state, and nothing else."""

@@ -1,69 +1,40 @@
-"""Everything that EM knows besides the weights, and its form in a checkpoint.
+"""Everything that EM knows besides the weights. Its tree is part of the run folder's format."""
 
-That form is part of the run folder's format: a change here needs a migration.
-"""
-
-import dataclasses
-import math
 from dataclasses import dataclass, field
 from typing import Any
 
-from countem_tf.alignment.verdicts import Verdict
-from countem_tf.em.validation import Validation
-from countem_tf.evaluation.metrics import Metrics, mean_metrics
+import numpy as np
+
+from countem_tf.labeling.acceptance import histogram_distance
 from countem_tf.labeling.labels import Labels
-from countem_tf.notes import Notes
-from countem_tf.scores.score import Counts, Score
+from countem_tf.labeling.pair import Pair
 
 
 @dataclass(frozen=True, eq=False)
-class TrackState:
-    """One recording's checked score and its best labels so far: Y and d of Algorithm 1."""
+class Estimate:
+    """One recording's Y and d."""
 
-    verdict: Verdict
-    labels: Labels | None = None
-    distance: float = math.inf
+    labels: Labels
+    distance: float
+    #: Notes that are counted, and for which there was no peak.
     missing_notes: int = 0
-    #: The last pass that looked at it, and the pass that its labels are from; counted from 1.
-    seen_in: int = 0
-    accepted_in: int = 0
-    #: The last pass changed so few of its labels that no later one looks at it.
-    is_settled: bool = False
-
-    def score_or(self, written: Score | Counts) -> Score | Counts:
-        """As corrected by the check, or as written if the check left it out."""
-        return self.verdict.score or written
-
-    def to_tree(self) -> dict[str, Any]:
-        score, labels = self.verdict.score, self.labels
-        score_tree = score.notes.rows() if isinstance(score, Score) else score and vars(score)
-        return {
-            **vars(self),
-            "signs": score.notes.is_ornamented if isinstance(score, Score) else None,
-            "verdict": {**vars(self.verdict), "score": score_tree},
-            "labels": labels
-            and [labels.notes.rows(), labels.ignored.rows(), labels.tuning_semitones],
-        }
 
     @classmethod
-    def from_tree(cls, tree: dict[str, Any]) -> "TrackState":
-        tree = dict(tree)
-        # Format 1 has no signs.
-        score, labels, signs = tree["verdict"]["score"], tree["labels"], tree.pop("signs", None)
-        if isinstance(score, dict):
-            score = Counts(**score)
-        elif score is not None:
-            score = Score(dataclasses.replace(Notes.from_rows(score), is_ornamented=signs))
-        verdict = Verdict(**{**tree["verdict"], "score": score})
-        labels = labels and Labels(
-            Notes.from_rows(labels[0]), Notes.from_rows(labels[1]), labels[2]
-        )
-        return cls(**{**tree, "verdict": verdict, "labels": labels})
+    def of(cls, pair: Pair, labels: Labels) -> "Estimate":
+        missing = np.maximum(pair.histograms.counts.sum(axis=0) - labels.notes.histogram(), 0)
+        return cls(labels, histogram_distance(pair), int(missing.sum()))
+
+    def to_tree(self) -> dict[str, Any]:
+        return {**vars(self), "labels": self.labels.to_tree()}
+
+    @classmethod
+    def from_tree(cls, tree: dict[str, Any]) -> "Estimate":
+        return cls(**{**tree, "labels": Labels.from_tree(tree["labels"])})
 
 
 @dataclass(frozen=True)
 class Pass:
-    """The outcome of one labelling pass, over the recordings that are trained on."""
+    """The outcome of one E-step, over the recordings that have labels."""
 
     step: int
     distance: float
@@ -75,95 +46,46 @@ class Pass:
 
 @dataclass
 class State:
-    """`metrics[iteration][test set][track]` is measured after that many iterations."""
+    """The mappings are by recording name, and passes are counted from 1."""
 
-    tracks: dict[str, TrackState] = field(default_factory=dict)
+    estimates: dict[str, Estimate] = field(default_factory=dict)
+    #: The last pass that looked at a recording, and the pass that its labels are from.
+    seen_in: dict[str, int] = field(default_factory=dict)
+    accepted_in: dict[str, int] = field(default_factory=dict)
     passes: list[Pass] = field(default_factory=list)
-    metrics: list[dict[str, dict[str, Metrics]]] = field(default_factory=list)
-    #: `None` until the first pass has checked the scores, and in a run that does not validate.
-    validation: Validation | None = None
-    #: The onset threshold of the starting model, and after each pass.
-    thresholds: list[float] = field(default_factory=list)
-    #: For each verdict that was overturned, the pass that did so.
-    revised_in: list[int] = field(default_factory=list)
 
     @property
-    def held_out(self) -> list[str]:
-        return self.validation.names if self.validation and self.validation.is_held_out else []
+    def labels(self) -> dict[str, Labels]:
+        """In the order of the names, whatever order they were found in."""
+        return {name: self.estimates[name].labels for name in sorted(self.estimates)}
 
-    @property
-    def best(self) -> int:
-        """The pass whose model is handed back."""
-        return self._measured.best if self._measured else len(self.metrics) - 1
+    def offer(self, name: str, new: Estimate | None, number: int) -> None:
+        """New labels replace a recording's old ones only if its histogram distance is lower."""
+        self.seen_in[name] = number
+        if new and (name not in self.estimates or new.distance < self.estimates[name].distance):
+            self.estimates[name], self.accepted_in[name] = new, number
 
-    @property
-    def _measured(self) -> Validation | None:
-        return self.validation if self.validation and self.validation.agreements else None
-
-    def outcome(self, kinds: str) -> str:
-        """Whether training helped, in plain words. `kinds` is as `Inputs.kinds`."""
-        if self.validation:
-            return self.validation.outcome(kinds)
-        if not (before := self.means(0)):
-            return "Nothing was held out and no test set was given, so the gain is not known."
-        after = self.means(-1)
-        changes = (f"on {name} from {before[name].f:.1f} to {after[name].f:.1f}" for name in before)
-        return f"Nothing was held out. F went {', and '.join(changes)}."
+    def close_pass(self, step: int) -> Pass:
+        """Sums up the E-step that has just ended."""
+        number, names = len(self.passes) + 1, sorted(self.estimates)
+        estimates = [self.estimates[name] for name in names]
+        done = Pass(
+            step=step,
+            distance=sum(found.distance for found in estimates),
+            accepted=sum(self.accepted_in[name] == number for name in names),
+            recordings=len(names),
+            labelled_notes=sum(len(found.labels.notes) for found in estimates),
+            missing_notes=sum(found.missing_notes for found in estimates),
+        )
+        self.passes.append(done)
+        return done
 
     def to_tree(self) -> dict[str, Any]:
-        # Format 1 has the metrics under the key "scores".
-        return {
-            "recordings": {name: found.to_tree() for name, found in self.tracks.items()},
-            "passes": [vars(done) for done in self.passes],
-            "scores": _map_metrics(vars, self.metrics),
-            "validation": self.validation and vars(self.validation),
-            "thresholds": self.thresholds,
-            "revised_in": self.revised_in,
-        }
+        estimates = {name: found.to_tree() for name, found in self.estimates.items()}
+        return {**vars(self), "estimates": estimates, "passes": list(map(vars, self.passes))}
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "State":
-        return cls(
-            {name: TrackState.from_tree(found) for name, found in tree["recordings"].items()},
-            [Pass(**done) for done in tree["passes"]],
-            _map_metrics(lambda values: Metrics(**values), tree["scores"]),
-            # Format 1 has none of these.
-            Validation(**tree["validation"]) if tree.get("validation") else None,
-            tree.get("thresholds", []),
-            tree.get("revised_in", []),
-        )
-
-    def means(self, iteration: int) -> dict[str, Metrics]:
-        """Each test set's mean after that many iterations."""
-        sets = self.metrics[iteration].items()
-        return {name: mean_metrics(tracks[key] for key in sorted(tracks)) for name, tracks in sets}
-
-    def report(self) -> dict[str, Any]:
-        """The content of `metrics.json`."""
-        tracks = _map_metrics(vars, self.metrics)
-        iterations = [
-            {
-                "iteration": index,
-                "labels": dataclasses.asdict(self.passes[index - 1]) if index else None,
-                "evaluation": {
-                    name: {"mean": vars(mean), "tracks": tracks[index][name]}
-                    for name, mean in self.means(index).items()
-                },
-            }
-            for index in range(len(self.metrics))
-        ]
-        ends = {"before": 0, "after": self.best}
-        means = {end: {n: vars(m) for n, m in self.means(i).items()} for end, i in ends.items()}
-        return {
-            "validation": self._measured and self._measured.report(),
-            "onset_threshold": self.thresholds[self.best] if self.thresholds else None,
-            **means,
-            "iterations": iterations,
-        }
-
-
-def _map_metrics(convert: Any, metrics: list[dict[str, dict[str, Any]]]) -> list[Any]:
-    return [
-        {name: {track: convert(m) for track, m in tracks.items()} for name, tracks in sets.items()}
-        for sets in metrics
-    ]
+        estimates = {name: Estimate.from_tree(found) for name, found in tree["estimates"].items()}
+        passes = [Pass(**done) for done in tree["passes"]]
+        return cls(estimates, tree["seen_in"], tree["accepted_in"], passes)

@@ -6,8 +6,8 @@ chance that it is that note is
 
     q(a, k) = exp(s(a, k) + b(k)) / (1 + sum over k' of exp(s(a, k') + b(k')))
 
-Each window and key has one bonus b, which makes its chances add up to about its count. A Gaussian
-prior holds the bonus back, so a count that is too high cannot force a note where nothing is heard.
+Each window and key has one bias b, which makes its chances add up to about its count. A Gaussian
+prior holds the bias back, so a count that is too high cannot force a note where nothing is heard.
 The prior's precision is the variance of the count, which grows with it.
 """
 
@@ -16,15 +16,15 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.special
 
-from countem_tf.alignment.peaks import Peaks
+from countem_tf.alignment.peaks import FAINTEST_STRENGTH, Peaks
 from countem_tf.inference.activations import Activations
+from countem_tf.inference.decode import SLOW_START_S
 from countem_tf.labeling.histograms import Histograms
-from countem_tf.labeling.partials import company_of, weight_step
+from countem_tf.labeling.partials import partial_features, weight_step
 from countem_tf.notes import NUM_KEYS
 
 _STEPS = np.array([-1, 0, 1])
-_FAINTEST_STRENGTH = 0.01
-# A peak under this share of the next key's, within two frames, is part of that key's attack.
+# A peak under this share of the next key's is part of that key's attack.
 _SIDE_SHARE = 0.7
 # However clear an attack is, its log odds for the next key stay under this.
 _MOST_SLIP_LOG_ODDS = 2.0
@@ -32,12 +32,10 @@ _MOST_SLIP_LOG_ODDS = 2.0
 _SLIP_SHARE, _SLIP_PRIOR_NOTES = 0.05, 3.0
 # A pitch that leans a quarter of the way to the next key makes that key e times as likely.
 _LEAN_LOG_ODDS = 4.0
-_LEAN_S, _LEAN_LEAST_S, _LEAN_SUSTAIN = 0.4, 0.1, 0.3
+_LEAN_S, _LEAN_SUSTAIN = 0.4, 0.3
 # How far a count may be off: some notes, and a share of it, as when a few bars are left out.
 _COUNT_ERROR_NOTES, _COUNT_ERROR_SHARE = 0.25, 0.04
 _ROUNDS = 50
-# The bonuses settle for this long before and after the partials are learnt.
-_SETTLING_ROUNDS = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +55,15 @@ def counted_notes(
     """`[n]` each: the frame and key of the attacks that are notes, and the step to their key."""
     attacks = find_attacks(peaks, positive_weight)
     hears_too_much = peaks.num_clear > target.counts.sum()
-    company = company_of(peaks, attacks.frame, attacks.key) if hears_too_much else None
-    chances = share_out(attacks, target, company)
+    features = partial_features(peaks, attacks.frame, attacks.key) if hears_too_much else None
+    chances = share_out(attacks, target, features)
     is_note, step = chances.sum(axis=1) > 0.5, _STEPS[chances.argmax(axis=1)]
     return attacks.frame[is_note], attacks.key[is_note], step[is_note]
 
 
 def find_attacks(peaks: Peaks, positive_weight: float) -> Attacks:
     """The peaks that are not a weaker echo of the next key's."""
-    onset, kept = peaks.activations.onset, peaks.strength >= _FAINTEST_STRENGTH
+    onset, kept = peaks.activations.onset, peaks.strength >= FAINTEST_STRENGTH
     frame, key, height = peaks.frame[kept], peaks.key[kept], peaks.probability[kept]
     frames = np.clip(frame[:, None, None] + np.arange(-2, 3), 0, len(onset) - 1)
     keys = np.clip(key[:, None] + _STEPS, 0, NUM_KEYS - 1)[:, :, None]
@@ -84,7 +82,7 @@ def pitch_lean(activations: Activations, frame: np.ndarray, key: np.ndarray) -> 
     """`[n]`, -1 to 1: the centre of each note's sustain over its key and the two beside it."""
     if (sustain := activations.sustain) is None:
         return np.zeros(len(frame))
-    least, most = activations.nearest_frame(np.array([_LEAN_LEAST_S, _LEAN_S]))
+    least, most = activations.nearest_frame(np.array([SLOW_START_S, _LEAN_S]))
     later = np.arange(1, most)
     frames = np.minimum(frame[:, None] + later, len(sustain) - 1)
     traces = sustain[frames[:, :, None], np.clip(key[:, None, None] + _STEPS, 0, NUM_KEYS - 1)]
@@ -95,11 +93,11 @@ def pitch_lean(activations: Activations, frame: np.ndarray, key: np.ndarray) -> 
 
 
 def share_out(
-    attacks: Attacks, target: Histograms, company: np.ndarray | None = None
+    attacks: Attacks, target: Histograms, features: np.ndarray | None = None
 ) -> np.ndarray:
     """q, as `[n, 3]`. Each round takes a Newton step in b, and estimates how often keys slip.
 
-    With each attack's `company`, `[n, features]`, it also learns which attacks are partials.
+    With each attack's `features`, `[n, features]`, it also learns which attacks are partials.
     """
     window = np.searchsorted(target.start, attacks.frame, side="right") - 1
     keys = attacks.key[:, None] + _STEPS
@@ -110,25 +108,25 @@ def share_out(
     cells, cell = np.unique(cell, return_inverse=True)
     counts, cell = target.counts.ravel()[cells], cell.reshape(keys.shape)
     # The counts say nothing of an attack that no window covers.
-    company = np.zeros((len(keys), 0)) if company is None else company * is_covered[:, None]
-    company_weights = np.zeros(company.shape[1])
+    features = np.zeros((len(keys), 0)) if features is None else features * is_covered[:, None]
+    coefficients = np.zeros(features.shape[1])
     usual = np.array([_SLIP_SHARE, 1, _SLIP_SHARE])
-    bonus, slips = np.zeros(len(cells)), usual
-    stiffness = _COUNT_ERROR_NOTES**2 + (_COUNT_ERROR_SHARE * counts) ** 2
-    for done in range(_ROUNDS):
-        odds = np.exp(attacks.log_odds + company @ company_weights)
+    bias, slips = np.zeros(len(cells)), usual
+    precision = _COUNT_ERROR_NOTES**2 + (_COUNT_ERROR_SHARE * counts) ** 2
+    for _ in range(_ROUNDS):
+        odds = np.exp(attacks.log_odds + features @ coefficients)
         by_key = attacks.affinity * slips
-        weights = (odds / by_key.sum(axis=1))[:, None] * by_key * is_open * np.exp(bonus[cell])
+        weights = (odds / by_key.sum(axis=1))[:, None] * by_key * is_open * np.exp(bias[cell])
         chances = weights / (1 + weights.sum(axis=1, keepdims=True))
         total, slope = (
             np.bincount(cell.ravel(), x.ravel(), len(cells))
             for x in (chances, chances * (1 - chances))
         )
         # Half steps, since neighbouring keys move at once.
-        bonus += np.clip((counts - total - stiffness * bonus) / (slope + stiffness), -1, 1) / 2
+        bias += np.clip((counts - total - precision * bias) / (slope + precision), -1, 1) / 2
         seen = chances.sum(axis=0) + _SLIP_PRIOR_NOTES * usual
         slips = np.clip(seen / seen[1], _SLIP_SHARE / 8, 4)
-        if company.size and _SETTLING_ROUNDS <= done < _ROUNDS - _SETTLING_ROUNDS:
+        if features.size:
             expected = odds / (1 + odds)
-            company_weights += weight_step(company, company_weights, expected, chances.sum(axis=1))
+            coefficients += weight_step(features, coefficients, expected, chances.sum(axis=1))
     return chances

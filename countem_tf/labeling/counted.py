@@ -8,6 +8,7 @@ from countem_tf.labeling.durations import cut_short, with_faint_lengths
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.masks import all_keys
 from countem_tf.labeling.pair import Pair
+from countem_tf.labeling.partials import hears_partials
 from countem_tf.notes import Notes
 
 
@@ -16,7 +17,9 @@ def counted_labels(pair: Pair) -> Labels:
     activations, target = pair.peaks.activations, pair.histograms
     frame, key, step = counted_notes(pair.peaks, target, pair.model.positive_weight)
     heard = notes_at(pair.model, activations, frame, key)
-    heard = with_faint_lengths(heard, activations, pair.model.sustain_threshold)
+    # On a sound that the model does not know, sustain flickers about its threshold.
+    threshold = 1.0 if hears_partials(pair.peaks, heard) else pair.model.sustain_threshold
+    heard = with_faint_lengths(heard, activations, threshold)
     # On one key, notes and attacks are in the same order.
     rows = heard.rows()[np.argsort(heard.pitch, kind="stable")]
     rows[:, 2] += step[np.lexsort((frame, key))]

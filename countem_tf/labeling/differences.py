@@ -9,7 +9,7 @@ from countem_tf.labeling.durations import note_offsets
 from countem_tf.labeling.masks import is_sounding
 from countem_tf.labeling.matched import exact_times_s
 from countem_tf.labeling.matching import match_notes
-from countem_tf.labeling.ornaments import ornament_signs
+from countem_tf.labeling.ornaments import NEAR_S, ornament_signs
 from countem_tf.labeling.pair import Pair
 from countem_tf.notes import Notes
 
@@ -45,6 +45,6 @@ def find_differences(pair: Pair) -> Differences:
     spare = spare.select(~is_sounding(ornament_signs(alignment), spare.onset_s, spare.pitch))
     if bar is not None:
         # A wrong note may come a little before the note that it stands for.
-        before = np.searchsorted(alignment.onset_s, spare.onset_s + 0.1) - 1
+        before = np.searchsorted(alignment.onset_s, spare.onset_s + NEAR_S) - 1
         spare = replace(spare, bar=bar[np.maximum(before, 0)])
     return Differences(written(is_heard), written(~is_heard), spare)

@@ -9,17 +9,14 @@ from countem_tf.alignment.align import Alignment
 from countem_tf.alignment.peaks import Peaks
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.decode import DEFAULT_NOTE_S, SLOW_START_S
+from countem_tf.labeling.masks import overlaps
+from countem_tf.labeling.matching import FAINTEST_SUSTAIN
 from countem_tf.notes import LOWEST_PITCH, SLIVER_S, Notes
 from countem_tf.timing import frames_to_seconds, seconds_to_frames
 
 _SILENT_SUSTAIN = 0.25
 _SHARES_OF_LENGTH = np.linspace(0.4, 1, 25)
-_SAME_TIME_S = 0.002
-_FAINTEST_SUSTAIN = 0.02
 _LONGEST_FAINT_S = 2.0
-# Where the typical note's sustain peaks lower, the model does not know the sound. Its mean would
-# not tell: that is low for short notes too.
-_SURE_SUSTAIN = 0.9
 _LOWEST_END_SHARE = 0.15
 _QUIET_FRAMES = 3
 
@@ -43,17 +40,16 @@ def note_offsets(peaks: Peaks, alignment: Alignment, onset_s: np.ndarray) -> np.
     sounds = sustain[frames.clip(0, len(sustain) - 1), keys] >= _SILENT_SUSTAIN
     # Where no sustain is heard at all, this is the score's offset.
     last_s = times_s[np.arange(len(notes)), -1 - sounds[:, ::-1].argmax(axis=1)]
-    around_s = notes.offset_s + _SAME_TIME_S * np.array([[-1], [1]])
+    around_s = notes.offset_s + SLIVER_S * np.array([[-1], [1]])
     first, last = np.searchsorted(notes.onset_s, around_s)
     return np.where(last > first, last_s, offset_s)
 
 
 def with_faint_lengths(notes: Notes, activations: Activations, sustain_threshold: float) -> Notes:
-    """Gives decoded notes their lengths where the sustain threshold cannot.
+    """Gives a length to each decoded note whose sustain never reaches the threshold.
 
-    That is a note whose sustain never reaches it, and every note of an unfamiliar sound, whose
-    sustain flickers. It ends where its sustain stays under a share of its start, which is smaller
-    the less sure the model is. With hardly any sustain, it is as long as a typical note.
+    It ends where its sustain stays under a share of its start, which is smaller the less sure the
+    model is. With hardly any sustain, it is as long as a typical note.
     """
     if (sustain := activations.sustain) is None or not len(notes):
         return notes
@@ -68,13 +64,28 @@ def with_faint_lengths(notes: Notes, activations: Activations, sustain_threshold
     is_quiet = np.pad(is_quiet, [(0, 0), (0, _QUIET_FRAMES - 1)], constant_values=True)
     has_ended = has_begun & sliding_window_view(is_quiet, _QUIET_FRAMES, axis=1).all(axis=2)
     has_ended[:, -1] = True
-    is_decoded = (top > sustain_threshold) & (np.median(top) >= _SURE_SUSTAIN)
+    is_decoded = top > sustain_threshold
     length_s = np.where(
         is_decoded, notes.offset_s - notes.onset_s, frame_s * has_ended.argmax(axis=1)
     )
-    is_known = top > _FAINTEST_SUSTAIN
+    is_known = top > FAINTEST_SUSTAIN
     length_s[~is_known] = np.median(length_s[is_known]) if is_known.any() else DEFAULT_NOTE_S
     return replace(notes, offset_s=np.maximum(notes.offset_s, notes.onset_s + length_s))
+
+
+def unlabelled_sustain(notes: Notes, activations: Activations, threshold: float) -> Notes:
+    """Each stretch of sustain that touches none of `notes`, on its own key or the next.
+
+    It may be another player's note, or the rest of a note after a dip. Trained towards silence,
+    it would make the model unsure of all sustain, and notes would end as soon as they begin.
+    """
+    if activations.sustain is None:
+        return Notes.of()
+    key, edge = np.nonzero(np.diff(threshold < activations.sustain.T, prepend=False, append=False))
+    start_s, end_s = frames_to_seconds(edge.reshape(-1, 2).T - 0.5, activations.hop_samples)
+    runs = Notes.of(start_s, end_s, key[::2] + LOWEST_PITCH)
+    touches = [overlaps(notes, replace(runs, pitch=runs.pitch + step)) for step in (-1, 0, 1)]
+    return runs.select(~np.any(touches, axis=0))
 
 
 def cut_short(notes: Notes, end_s: float) -> Notes:

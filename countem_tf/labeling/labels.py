@@ -1,20 +1,39 @@
 """What the network is trained on."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any
 
 from countem_tf.notes import Notes
 
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """One recording's notes, in its own time.
-
-    Each row of `ignored` is a pitch and a stretch of time, onset to offset, about which nothing is
-    known. The loss leaves it out, except where `notes` has a note in it.
-
-    `tuning_semitones` is how far the recording lies above A440; training resamples it to match.
-    """
+    """One recording's notes, in its own time."""
 
     notes: Notes
+    #: Pitches and stretches of time about which nothing is known. The loss leaves them out, except
+    #: where a note begins.
     ignored: Notes = field(default_factory=Notes.of)
+    #: How far the recording lies above A440. Training resamples it to match.
     tuning_semitones: float = 0.0
+    #: What the model hears beside a score that is only a part of the music. These are trained on
+    #: like `notes`, so that they are not trained away.
+    others: Notes = field(default_factory=Notes.of)
+    #: Where a key is heard to sound though no label says so. Its sustain is trained to stay.
+    sounding: Notes = field(default_factory=Notes.of)
+
+    @cached_property
+    def all_notes(self) -> Notes:
+        return Notes.merged([self.notes, self.others]) if len(self.others) else self.notes
+
+    def to_tree(self) -> dict[str, Any]:
+        """Part of the run folder's format. Empty tables are left out."""
+        tables = {f.name: getattr(self, f.name) for f in fields(self) if f.type is Notes}
+        rows = {name: x.rows() for name, x in tables.items() if len(x) or x is self.notes}
+        return {"rows": rows, "tuning_semitones": self.tuning_semitones}
+
+    @classmethod
+    def from_tree(cls, tree: dict[str, Any]) -> "Labels":
+        tables = {name: Notes.from_rows(rows) for name, rows in tree["rows"].items()}
+        return cls(**tables, tuning_semitones=tree["tuning_semitones"])

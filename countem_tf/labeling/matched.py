@@ -10,11 +10,10 @@ from countem_tf.labeling.masks import all_keys, unheard_notes, unwritten_ornamen
 from countem_tf.labeling.matching import match_notes
 from countem_tf.labeling.ornaments import ornament_signs, play_out_ornaments
 from countem_tf.labeling.pair import Pair
+from countem_tf.labeling.partials import hears_partials
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import DEFAULT_VELOCITY, LOWEST_PITCH, Notes
 from countem_tf.timing import frames_to_seconds
-
-_ORNAMENT_PROBABILITY = 0.5
 
 
 def matched_labels(pair: Pair) -> Labels:
@@ -34,15 +33,17 @@ def matched_labels(pair: Pair) -> Labels:
         alignment.notes.pitch[kept],
         is_ornamented=None if signs is None else signs[kept],
     )
-    is_spare = matches.spare(peaks.probability >= _ORNAMENT_PROBABILITY)
+    is_spare = matches.spare(peaks.is_clear)
     spare_s = np.maximum(peak_s[is_spare], 0)
     spare = Notes.of(spare_s, spare_s, peaks.key[is_spare] + LOWEST_PITCH)
     notes = cut_short(_with_velocities(peaks, play_out_ornaments(written, spare)), peaks.duration_s)
+    # On an unfamiliar sound, a peak beside a note is likelier to be another note's partial.
+    is_sure = (peaks.probability > pair.model.onset_threshold) & (not hears_partials(peaks, notes))
     masks = [
         unheard_notes(alignment, matches),
         # An ornament's softer notes may have gone unheard.
         ornament_signs(alignment),
-        unwritten_ornaments(peaks, matches, notes),
+        unwritten_ornaments(peaks.onsets(is_sure & is_spare), notes),
         all_keys(alignment.gaps_s),
     ]
     return Labels(notes, Notes.merged(masks))

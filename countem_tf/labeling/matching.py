@@ -6,17 +6,17 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 
-from countem_tf.alignment.align import Alignment
+from countem_tf.alignment.align import Alignment, tolerance_s
 from countem_tf.alignment.peaks import Peaks
+from countem_tf.inference.decode import MIN_NOTE_S
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS
 from countem_tf.timing import seconds_to_frames
 
 # A note is "due" at the time that the alignment, or later its neighbours, predict for it. A
 # "spread" is the standard deviation of a time. Peaks are sought this far from the due time.
 _SEARCH_RADIUS_S = 0.5
-# The least strength of a match: for a peak at its due time, and for one at any distance.
+# The least strength of a match, for a peak at its due time.
 _CREDIBLE_STRENGTH = 0.005
-_STRAY_STRENGTH = 0.5
 # The weight of a peak's distance from its due time against its log strength.
 _DISTANCE_COST = 3.0
 _NOTES_AT_A_TIME = 500
@@ -26,16 +26,12 @@ _LEAST_SPREAD_S = 0.012
 _CLEAR_PEAK_SPREAD_S = 0.02
 
 # This many matched notes on each side, of at least this strength, each predict a note's due time.
-# The spread of such a vote is a constant plus a share of the time between the two notes.
 _VOTERS = 8
 _VOTER_STRENGTH = 0.2
-_VOTE_JITTER_S = 0.02
-_VOTE_RUBATO = 0.15
 
 # A note with no peak is still labelled if its spread is this small and its key has some sustain.
 _PINNED_SPREAD_S = 0.03
-_SOUNDING_SUSTAIN = 0.01
-_SOUNDING_AFTER_S = 0.05
+FAINTEST_SUSTAIN = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,10 +78,10 @@ def _is_sounding(peaks: Peaks, time_s: np.ndarray, keys: np.ndarray) -> np.ndarr
     activations = peaks.activations
     if activations.sustain is None:
         return np.zeros(len(keys), bool)
-    frames = np.rint(seconds_to_frames(time_s + _SOUNDING_AFTER_S, activations.hop_samples))
+    frames = np.rint(seconds_to_frames(time_s + MIN_NOTE_S, activations.hop_samples))
     inside = (time_s >= 0) & (frames < len(activations.sustain))
     return inside & (
-        activations.sustain[frames.astype(np.int64) * inside, keys] >= _SOUNDING_SUSTAIN
+        activations.sustain[frames.astype(np.int64) * inside, keys] >= FAINTEST_SUSTAIN
     )
 
 
@@ -124,9 +120,7 @@ def _assign(
 def _gain(strength: np.ndarray, off_s: np.ndarray, spread_s: np.ndarray) -> np.ndarray:
     """The evidence for a peak this far from its due time. Above zero, it beats having no peak."""
     surprise = _DISTANCE_COST * np.log1p((off_s / (2 * spread_s)) ** 2)
-    on_time = np.log(strength / _CREDIBLE_STRENGTH) - surprise
-    # A strong peak can match anywhere in the search radius, however small the spread.
-    return np.maximum(on_time, strength - _STRAY_STRENGTH - off_s / (2 * _SEARCH_RADIUS_S))
+    return np.log(strength / _CREDIBLE_STRENGTH) - surprise
 
 
 def _due_times(
@@ -145,7 +139,7 @@ def _due_times(
     score_s = alignment.notes.onset_s
     apart_s = (score_s[:, None] - score_s[others]) * alignment.tempo[:, None]
     votes_s = onset_s[others] + apart_s
-    variance = (_VOTE_JITTER_S**2 + (_VOTE_RUBATO * apart_s) ** 2) / strength[others]
+    variance = tolerance_s(apart_s) ** 2 / strength[others]
     # A vote far from the aligned time, as from across a pause or a cut, gets little weight.
     variance += (votes_s - alignment.onset_s[:, None]) ** 2
     weights = ((places >= 0) & (places < len(clear))) / variance

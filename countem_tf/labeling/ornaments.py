@@ -7,17 +7,16 @@ from countem_tf.notes import Notes
 
 #: The keys that an ornament may use, from its main note.
 ORNAMENT_SEMITONES = (-2, -1, 1, 2)
-# An ornament may begin on another note, or before the beat.
-_LEAD_S = 0.15
-_MARGIN_S = 0.1
+#: Onsets this near may belong together, as in a chord, or an ornament that leads the beat.
+NEAR_S = 0.1
 
 
 def ornament_signs(alignment: Alignment) -> Notes:
     """The keys at and around each note with a sign, for as long as it lasts."""
     if (signs := alignment.notes.is_ornamented) is None:
         return Notes.of()
-    start_s = np.maximum(alignment.onset_s[signs] - _MARGIN_S, 0)
-    end_s, pitch = alignment.offset_s[signs] + _MARGIN_S, alignment.notes.pitch[signs]
+    start_s = np.maximum(alignment.onset_s[signs] - NEAR_S, 0)
+    end_s, pitch = alignment.offset_s[signs] + NEAR_S, alignment.notes.pitch[signs]
     return Notes.merged(Notes.of(start_s, end_s, pitch + s) for s in (0, *ORNAMENT_SEMITONES))
 
 
@@ -29,7 +28,7 @@ def play_out_ornaments(written: Notes, spare: Notes) -> Notes:
     for main in written.rows()[written.is_ornamented]:
         onset_s, offset_s, pitch, _ = main
         is_own = is_free & (np.abs(spare.pitch - pitch) <= max(ORNAMENT_SEMITONES))
-        is_own &= (spare.onset_s > onset_s - _LEAD_S) & (spare.onset_s < offset_s)
+        is_own &= (spare.onset_s > onset_s - NEAR_S) & (spare.onset_s < offset_s)
         is_free &= ~is_own
         figure = Notes.from_rows([main, *spare.select(is_own).rows()]).rows()
         figure[:, 1] = np.r_[figure[1:, 0], offset_s]

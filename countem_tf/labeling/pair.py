@@ -1,18 +1,14 @@
 """What every labeler takes: one recording's peaks, paired with its score or counts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 from countem_tf.alignment.align import Alignment, align
-from countem_tf.alignment.check import check_score
 from countem_tf.alignment.peaks import Peaks, find_peaks
-from countem_tf.alignment.transposition import check_counts, semitone_to_score
-from countem_tf.alignment.verdicts import Verdict
+from countem_tf.alignment.transposition import semitone_to_score
 from countem_tf.datasets.track import Track
 from countem_tf.inference.activations import Activations
-from countem_tf.labeling.fundamentals import without_partials
 from countem_tf.labeling.histograms import Histograms, counts_to_histograms, notes_to_histograms
-from countem_tf.labeling.repeats import with_repeats_as_played
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.models.contract import Transcriber
 from countem_tf.scores.score import Counts, Score
@@ -43,7 +39,7 @@ class Pair:
         """The score settles the semitone of a tuning that is near a quarter tone, or unsteady."""
         peaks = find_peaks(activations, settings.peak_radius_frames)
         may_move = settings.tuning_cents is None and (
-            activations.has_steady_tuning or _checks(settings)
+            activations.has_steady_tuning or settings.checks
         )
         step = semitone_to_score(peaks, score.histogram()) if may_move else 0
         if step:
@@ -51,29 +47,6 @@ class Pair:
         drift = 0 if activations.has_steady_tuning else step
         aligned = settings.trusts_times(track.aligned)
         return cls(model, peaks, score, track.name, aligned, settings, drift)
-
-    def with_score(self, score: Score | Counts) -> "Pair":
-        return replace(self, score=score)
-
-    def check(self, *, is_first: bool = True) -> Verdict:
-        """Whether the score belongs to the recording, with the score corrected where it can be.
-
-        Only the first check scales counts: later, the model may be halfway to learning them.
-        """
-        if not _checks(self.settings):
-            return Verdict(self.score, "unchecked", "", int(self.score.histogram().sum()))
-        if isinstance(self.score, Counts):
-            found = check_counts(self.peaks, self.score)
-            if is_first:
-                found = with_repeats_as_played(found, self.peaks, self.model.positive_weight)
-        else:
-            found = check_score(self._note_peaks, self.score, aligned=self.aligned)
-            found = replace(found, heard_notes=self.peaks.num_clear)
-        if not self.drift_semitones or found.score is None:
-            return found
-        side = "flat" if self.drift_semitones > 0 else "sharp"
-        drift = f"its tuning is unsteady and about a semitone {side}; the written pitches are kept"
-        return replace(found, detail="; ".join(filter(None, [found.detail, drift])))
 
     @cached_property
     def alignment(self) -> Alignment:
@@ -86,18 +59,13 @@ class Pair:
             return Alignment.as_written(notes)
         if settings.check_scores:
             return self.free_alignment
-        return align(self._note_peaks, notes, aligned=self.aligned, whole=True)
+        return align(self.peaks, notes, aligned=self.aligned, whole=True)
 
     @cached_property
     def free_alignment(self) -> Alignment:
         """One that may leave out passages of either side, whatever the settings."""
         assert isinstance(self.score, Score)
-        return align(self._note_peaks, self.score.notes, aligned=self.aligned)
-
-    @cached_property
-    def _note_peaks(self) -> Peaks:
-        assert isinstance(self.score, Score)
-        return without_partials(self.peaks, self.score.notes, self.model.positive_weight)
+        return align(self.peaks, self.score.notes, aligned=self.aligned)
 
     @cached_property
     def histograms(self) -> Histograms:
@@ -113,7 +81,3 @@ class Pair:
                 onset_s, found.notes.pitch, activations, settings.window_seconds, found.gaps_s
             )
         return exact.with_noise(settings.histogram_noise, seed=settings.seed, name=self.name)
-
-
-def _checks(settings: LabelSettings) -> bool:
-    return settings.check_scores and settings.labeler != "supervised"

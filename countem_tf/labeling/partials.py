@@ -1,46 +1,61 @@
-"""What the counts say about telling a sound's notes from its partials.
+"""Telling a sound's notes from its partials, which a model that does not know it hears as notes.
 
-On an unfamiliar sound a model hears some partials as clearly as the notes, and where they fall on
-a counted key, height cannot tell them apart. Their company can: a bell's hum always has a peak an
-octave above it. So the log odds of an attack gain w . x, where x says what else begins with it.
+Height cannot tell them apart. What begins with them can: a bell's note always has its hum an
+octave below, while another player's notes lie at ever other intervals.
 """
 
 import numpy as np
 
 from countem_tf.alignment.peaks import Peaks
-from countem_tf.notes import NUM_KEYS
+from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, Notes
 
-# Semitones from a note to its second, third and fourth harmonics, and back.
-_INTERVALS = np.array([-24, -19, -12, 12, 19, 24])
-_WEIGHT_SPREAD = 2.0
-
-
-def company_of(peaks: Peaks, frame: np.ndarray, key: np.ndarray) -> np.ndarray:
-    """x, as `[n, 7]`: a constant, and the strength of an onset at each interval from the attack."""
-    return np.column_stack([np.ones(len(key)), strengths_at(peaks, frame, key, _INTERVALS)])
+# The keys next to a note are left out, since its peak spreads to them.
+_INTERVALS = np.r_[-36:-2, 3:37]
+# A partial is heard at one interval from this share of the notes. In a full texture other voices
+# often are too, so it must be more.
+_PARTIAL_SHARES = (0.45, 0.8)
+_PRIOR_PRECISION = 0.25
 
 
-def strengths_at(
-    peaks: Peaks, frame: np.ndarray, key: np.ndarray, intervals: np.ndarray
-) -> np.ndarray:
-    """`[n, intervals]`, 0 to 1: what begins with each attack, so many semitones from it."""
-    onset, keys = peaks.activations.onset, key[:, None] + intervals
-    frames = np.clip(frame[:, None, None] + np.arange(-2, 3), 0, len(onset) - 1)
-    heights = onset[frames, np.clip(keys, 0, NUM_KEYS - 1)[:, :, None]].max(axis=2)
-    return np.minimum(heights / peaks.scale, 1) * ((keys >= 0) & (keys < NUM_KEYS))
+def hears_partials(peaks: Peaks, notes: Notes) -> bool:
+    """Whether many of these notes have an unlabelled peak at one and the same interval."""
+    frame, key = peaks.activations.nearest_frame(notes.onset_s), notes.pitch - LOWEST_PITCH
+    is_heard = _strengths_at(peaks, frame, key) >= 0.5
+    is_labelled = np.zeros((len(peaks.activations.onset) + 1, NUM_KEYS), bool)
+    is_labelled[frame, key] = True
+    is_heard &= ~_highest_at(is_labelled, frame, key)
+    least = np.clip((peaks.num_clear / max(len(notes), 1) - 1) / 4, *_PARTIAL_SHARES)
+    return bool(is_heard.sum(axis=0).max() > least * len(notes))
+
+
+def partial_features(peaks: Peaks, frame: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """`[n, features]`: a constant, and the strength of an onset at each interval."""
+    return np.column_stack([np.ones(len(key)), _strengths_at(peaks, frame, key)])
 
 
 def weight_step(
-    company: np.ndarray, weights: np.ndarray, expected: np.ndarray, found: np.ndarray
+    features: np.ndarray, weights: np.ndarray, expected: np.ndarray, found: np.ndarray
 ) -> np.ndarray:
-    """A Newton step of logistic regression in w, under a Gaussian prior.
+    """A Newton step of logistic regression on `partial_features`, under a Gaussian prior.
 
     `expected` and `found` are `[n]`: each attack's chance of being a note, without the counts and
     with them.
     """
-    stiffness = _WEIGHT_SPREAD**-2
-    curvature = (company.T * expected * (1 - expected)) @ company + stiffness * np.eye(len(weights))
-    slope = company.T @ (found - expected) - stiffness * weights
-    step = np.linalg.solve(curvature, slope)
-    # Any faster, and the bonuses could not follow.
-    return step / max(1, 2 * np.abs(company @ step).max())
+    curvature = (features.T * expected * (1 - expected)) @ features
+    slope = features.T @ (found - expected) - _PRIOR_PRECISION * weights
+    step = np.linalg.solve(curvature + _PRIOR_PRECISION * np.eye(len(weights)), slope)
+    # Any faster, and the keys' biases could not follow.
+    return step / max(1, 2 * np.abs(features @ step).max())
+
+
+def _strengths_at(peaks: Peaks, frame: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """`[n, intervals]`, 0 to 1: what begins with each attack, so many semitones from it."""
+    return np.minimum(_highest_at(peaks.activations.onset, frame, key) / peaks.scale, 1)
+
+
+def _highest_at(values: np.ndarray, frame: np.ndarray, key: np.ndarray) -> np.ndarray:
+    """`[n, intervals]`: the highest of `[frames, 88]` within two frames; 0 off the keyboard."""
+    keys = key[:, None] + _INTERVALS
+    frames = np.clip(frame[:, None, None] + np.arange(-2, 3), 0, len(values) - 1)
+    highest = values[frames, np.clip(keys, 0, NUM_KEYS - 1)[:, :, None]].max(axis=2)
+    return highest * ((keys >= 0) & (keys < NUM_KEYS))

@@ -75,6 +75,11 @@ class LabelSettings:
                 "Add --labeler=top_k or --labeler=counted."
             )
 
+    @property
+    def checks(self) -> bool:
+        """Whether scores are checked against their recordings."""
+        return self.check_scores and self.labeler != "supervised"
+
     def trusts_times(self, aligned: bool) -> bool:
         """Whether a score's times are taken for the recording's, given what its dataset says."""
         return aligned if self.score_times == "auto" else self.score_times == "aligned"

@@ -21,6 +21,7 @@ from countem_tf.synthesis.collection import read_collection
 from countem_tf.synthesis.corpus import Recipe, render_corpus
 from countem_tf.synthesis.sources import sample_folders
 from countem_tf.system.file_tree import file_digest
+from countem_tf.training.run_folder import RECIPE_DIGEST, RunFolder
 from countem_tf.training.settings import PretrainSettings
 
 if TYPE_CHECKING:
@@ -41,9 +42,11 @@ class PretrainData:
 
     @classmethod
     def read(cls, settings: PretrainSettings) -> "PretrainData":
-        tracks = []
+        """A run finishes with the recordings that it began with."""
+        folder, tracks = RunFolder(settings, "pretrain"), []
         if settings.recordings_dir:
             tracks = load_tracks(DEFAULT_DATASET, settings.recordings_dir, "all")
+            tracks = [track for track in tracks if not folder.is_new(track.name)]
         for track in tracks:
             check_audio(track.audio_path)
         scores = list(map(ScoreReader(tracks), tracks))
@@ -51,7 +54,7 @@ class PretrainData:
 
     def digests(self) -> dict[str, str]:
         """What identifies each input that shapes the result."""
-        digests = {"the rendered audio": self.recipe.key()}
+        digests = {RECIPE_DIGEST: self.recipe.digest()}
         for track in self.tracks:
             digests[f"recording {track.name}"] = file_digest(track.audio_path)
             digests[f"score {track.name}"] = file_digest(track.score_path)
@@ -80,7 +83,7 @@ class PretrainData:
     def _label_recordings(self) -> list["LabelledAudio"]:
         """Always by the starting model, so that a resumed run gets the same labels."""
         from countem_tf.inference.predict import Predictor
-        from countem_tf.labeling.labelers import label_pair
+        from countem_tf.labeling.labelers import check_and_label
         from countem_tf.labeling.pair import Pair
 
         model, labelled = load_model(self.settings.init), []
@@ -91,11 +94,10 @@ class PretrainData:
         for track, score, samples, activations in zip(
             self.tracks, self.scores, audio, heard, strict=True
         ):
-            pair = Pair.of(model, activations, score, track, LabelSettings())
-            if (verdict := pair.check()).score is None:
-                _logger.warning("%s is left out: %s.", track.score_path, verdict.detail)
+            found = check_and_label(Pair.of(model, activations, score, track, LabelSettings()))
+            if not (labels := found.labels):
+                _logger.warning("%s is left out: %s.", track.score_path, found.verdict.detail)
                 continue
-            labels = label_pair(pair.with_score(verdict.score))
             # Its own velocities would only hold the model to its former errors.
             notes = replace(labels.notes, velocity=0 * labels.notes.velocity)
             labelled.append((samples, replace(labels, notes=notes)))

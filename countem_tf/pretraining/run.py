@@ -29,6 +29,7 @@ _logger = logging.getLogger(__name__)
 def pretrain(settings: PretrainSettings) -> Metrics:
     """Renders, trains and writes `model.keras`; resumes if it can. Returns validation metrics."""
     workers, folder = Workers.from_environment(), RunFolder(settings, "pretrain")
+    settings = folder.settings
     options, data = read_options(settings), PretrainData.read(settings)
     init = {"--init": model_digest(find_model(settings.init))} if settings.init else {}
 

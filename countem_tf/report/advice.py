@@ -2,21 +2,21 @@
 
 from dataclasses import dataclass
 
-from countem_tf.alignment.verdicts import Verdict
+from countem_tf.alignment.verdicts import Finding, Verdict
 
-#: From the worst verdict to the best.
 _ADVICE = {
-    "error": "Mend or remove the file.",
-    "mismatch": "Check that this score belongs to this recording. If so, pass --nocheck_scores.",
-    "unsure": "The score was used as it is. Listen to its labels to see whether it is right.",
-    "transposed": "The score was moved. If it was right as written, give --tuning_cents.",
-    "partial_score": "Add the missing passage to the score, or cut it from the recording.",
-    "retimed": "Nothing to do, unless you need the score's own times.",
-    "excerpt": "Nothing to do, if only a part was played.",
-    "repeats": "Nothing to do, if those are the repeats that were played.",
-    "movement": "Nothing to do.",
-    "unchecked": "Nothing to do.",
-    "ok": "Nothing to do.",
+    Finding.ERROR: "Mend or remove the file.",
+    Finding.MISMATCH: "Check that it belongs to this recording. If so, pass --nocheck_scores.",
+    Finding.UNSURE: "The score was used as it is. Listen to its labels to see whether it is right.",
+    Finding.TRANSPOSED: "The score was moved. If it was right as written, give --tuning_cents.",
+    Finding.PART: "Nothing to do, though the whole score would teach more.",
+    Finding.PARTIAL_SCORE: "Add the missing passage to the score, or cut it from the recording.",
+    Finding.RETIMED: "Nothing to do, unless you need the score's own times.",
+    Finding.EXCERPT: "Nothing to do, if only a part was played.",
+    Finding.REPEATS: "Nothing to do, if those are the repeats that were played.",
+    Finding.MOVEMENT: "Nothing to do.",
+    Finding.UNCHECKED: "Nothing to do.",
+    Finding.OK: "Nothing to do.",
 }
 
 
@@ -36,8 +36,7 @@ class Explanation:
 
 def explain(verdict: Verdict) -> Explanation:
     """Where the check found several things, the advice is for the worst of them."""
-    rank = min(map(list(_ADVICE).index, verdict.verdict.split("+")))
-    advice = list(_ADVICE.values())[rank]
+    rank, advice = list(Finding).index(verdict.worst), _ADVICE[verdict.worst]
     finding = verdict.detail and f"{verdict.detail[0].upper()}{verdict.detail[1:]}."
     needs_action = not advice.startswith("Nothing")
     return Explanation(verdict.verdict, verdict.confidence, finding, advice, needs_action, rank)

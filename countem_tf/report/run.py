@@ -45,7 +45,7 @@ class RunSummary:
     #: The pass whose model is handed back.
     best: int
     #: By pass, in percent. Empty if agreement was not measured.
-    agreements: Sequence[float]
+    agreements: Sequence[float | None]
     #: By pass, and then by the test set's name.
     test_sets: Sequence[Mapping[str, Metrics]]
     #: Each instrument's F, under the keys "before" and "after". Empty if it was not measured.
@@ -73,10 +73,9 @@ def write_run_report(path: Path, run: RunSummary) -> None:
     )
 
 
-def _measures(run: RunSummary) -> dict[str, Sequence[float]]:
+def _measures(run: RunSummary) -> dict[str, Sequence[float | None]]:
     """The columns of the table of passes, by heading."""
-    agreement = "Agreement, held out" if run.is_held_out else "Agreement, trained on"
-    columns = {agreement: run.agreements} if run.agreements else {}
+    columns = {"Agreement, held out": run.agreements} if run.agreements else {}
     return columns | {f"F on {n}": [sets[n].f for sets in run.test_sets] for n in run.test_sets[0]}
 
 

@@ -33,11 +33,20 @@ _DECAYS_S = np.array([1.5, 1, 0.8, 0.4, 0.6, 0.2, 0.3, 0.2, 0.1])
 
 
 def write_carillon_set(
-    folder: Path, *, pieces: int, seconds: float, seed: int, counts_only: bool
+    folder: Path,
+    *,
+    pieces: int,
+    seconds: float,
+    seed: int,
+    counts_only: bool,
+    voice: Voice | None = None,
 ) -> None:
-    """Writes each piece as `NAME.flac`, beside `NAME.counts.csv` or its true notes, `NAME.tsv`."""
+    """Writes each piece as `NAME.flac`, beside `NAME.counts.csv` or its true notes, `NAME.tsv`.
+
+    Another `voice` plays in place of the bells.
+    """
     for number in range(1, pieces + 1):
-        audio, notes = _play_piece(np.random.default_rng([seed, number]), seconds)
+        audio, notes = _play_piece(np.random.default_rng([seed, number]), seconds, voice)
         name = f"carillon-{seed}-{number:02}"
         with atomic_path(folder / f"{name}.flac") as partial:
             soundfile.write(partial, audio, SAMPLE_RATE_HZ)
@@ -47,13 +56,14 @@ def write_carillon_set(
             write_note_table(folder / f"{name}.tsv", notes)
 
 
-def _play_piece(rng: Generator, seconds: float) -> tuple[np.ndarray, Notes]:
+def _play_piece(rng: Generator, seconds: float, voice: Voice | None) -> tuple[np.ndarray, Notes]:
     piece = draw_piece(rng, seconds)
     events = melody(rng, piece, 67, _CARILLON.highest_pitch, log_uniform(rng, 0.2, 0.4))
     events += melody(rng, piece, _CARILLON.lowest_pitch, 69, log_uniform(rng, 0.5, 0.9))
     ringing = [(beat, length + 0.5, pitch, accent) for beat, length, pitch, accent in events]
     written = one_at_a_time(piece.play(rng, ringing, 0.015))
-    audio, notes = perform(rng, written, _CARILLON, _bell(rng), int(seconds * RENDER_RATE_HZ))
+    voice = voice or _bell(rng)
+    audio, notes = perform(rng, written, _CARILLON, voice, int(seconds * RENDER_RATE_HZ))
     return studio.record(rng, soxr.resample(audio, RENDER_RATE_HZ, SAMPLE_RATE_HZ)), notes
 
 

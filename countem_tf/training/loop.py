@@ -53,10 +53,12 @@ class Loop:
         self._saved_at_s = time.monotonic()
         self._signal: int | None = None
 
-    def restore(self) -> Any:
+    def restore(self, migrate: Callable[[Any], Any] = dict) -> Any:
         """Goes back to the chief's newest checkpoint and returns the caller's state, or `None`."""
         workers = self._cluster.workers
         tree = load_checkpoint(self._folder.checkpoints) if workers.is_chief else None
+        if tree:
+            tree["state"] = migrate(tree["state"])
         if workers.count > 1:
             tree = bytes_to_tree(self._cluster.exchange(tree_to_bytes(tree))[0])
         if tree is None:
@@ -92,14 +94,11 @@ class Loop:
                 progress.update()
                 if self.step % _SUMMARY_STEPS == 0 or self.step == until:
                     step_s = (time.monotonic() - since_s) / len(recent)
-                    loss = self._summarise(recent, rate, step_s)
+                    self._summarise(recent, rate, step_s)
                     recent, since_s = [], time.monotonic()
-                    progress.set_postfix_str(f"loss {loss:.3f}", refresh=False)
                     if progress.disable and since_s - logged_s > _LOG_LINE_S:
                         left = tqdm.format_interval(step_s * (settings.steps - self.step))
-                        _logger.info(
-                            "step %d/%d, loss %.3f, %s left", self.step, settings.steps, loss, left
-                        )
+                        _logger.info("step %d of %d, %s left", self.step, settings.steps, left)
                         logged_s = since_s
                 self.pause()
 
@@ -152,7 +151,7 @@ class Loop:
             )
         return results
 
-    def _summarise(self, recent: list[dict[str, float]], rate: float, step_s: float) -> float:
+    def _summarise(self, recent: list[dict[str, float]], rate: float, step_s: float) -> None:
         means = {name: sum(row[name] for row in recent) / len(recent) for name in recent[0]}
         audio_s = self._settings.batch_size * self._settings.crop_seconds
         figures = {
@@ -163,7 +162,6 @@ class Loop:
         }
         self.summaries.scalars("training", figures, self.step)
         self.summaries.scalars("loss", means, self.step)
-        return means["total"]
 
 
 def learning_rate(settings: RunSettings, step: int, cycle: range) -> float:

@@ -33,7 +33,7 @@ _CROPS_IN_FLIGHT = min(2 * usable_cores(), 32)
 class Crops:
     """An endless, numbered supply of crops. Recordings are drawn by `weights`, or by length.
 
-    Crops of the `taught` recordings, by index, take their targets from the trainer's teacher.
+    `taught` has, for each recording, the heads that take their targets from the trainer's teacher.
     """
 
     def __init__(
@@ -42,7 +42,7 @@ class Crops:
         recordings: Sequence[LabelledAudio],
         settings: RunSettings,
         weights: Sequence[int] = (),
-        taught: range = range(0),
+        taught: Sequence[tuple[str, ...]] = (),
     ) -> None:
         self._taught = taught
         self._model, self._recordings, self._settings = model, recordings, settings
@@ -60,7 +60,7 @@ class Crops:
         """For each step, one batch for each of this worker's replicas.
 
         A batch has `audio [batch, samples]` and the `[batch, frames, 88]` targets of `targets`.
-        With `taught` it has `is_taught [batch]`.
+        With `taught` it has `is_taught [batch, heads]`, for the model's `em_heads`.
         """
         context = context or tf.distribute.InputContext()
         size = self._settings.batch_size
@@ -81,22 +81,22 @@ class Crops:
     @tf.autograph.experimental.do_not_convert
     def _crop(self, number: tf.Tensor) -> dict[str, tf.Tensor]:
         audio, semitones, is_taught, *tables = tf.numpy_function(
-            self._read, [number], [tf.float32] * 6, stateful=False
+            self._read, [number], [tf.float32] * 7, stateful=False
         )
-        audio, (notes, ignored, extent) = shift_crop(
+        audio, (notes, ignored, extent, sounding) = shift_crop(
             tf.reshape(audio, [-1]),
             [tf.reshape(table, [-1, 4]) for table in tables],
             tf.reshape(semitones, []),
             self._padded_samples,
         )
         num_frames = samples_to_num_frames(self._crop_samples, self._model.hop_samples)
-        targets = notes_to_targets(self._model, notes, ignored, extent, num_frames)
-        if self._taught:
-            targets["is_taught"] = tf.reshape(is_taught, []) > 0
+        targets = notes_to_targets(self._model, notes, ignored, extent, num_frames, sounding)
+        if any(self._taught):
+            targets["is_taught"] = tf.reshape(is_taught, [len(self._model.em_heads)]) > 0
         return {"audio": audio[: self._crop_samples], **targets}
 
     def _read(self, number: int) -> list[np.ndarray]:
-        """Unshifted audio, shift, whether it is taught; notes, ignored spans, recording."""
+        """Unshifted audio, shift, which heads are taught, then the tables of `notes_to_targets`."""
         settings = self._settings
         rng = np.random.default_rng([settings.seed, int(number)])
         position = rng.integers(self._ends[-1])
@@ -118,7 +118,8 @@ class Crops:
 
         start_s, end_s = start / SAMPLE_RATE_HZ, (start + length) / SAMPLE_RATE_HZ
         whole = Notes.of([0], [audio.num_samples / SAMPLE_RATE_HZ], [0])
-        tables = [_near(notes, start_s, end_s) for notes in (labels.notes, labels.ignored, whole)]
+        spans = labels.all_notes, labels.ignored, whole, labels.sounding
+        tables = [_near(notes, start_s, end_s) for notes in spans]
         # Velocities follow the gain, or it would teach the model that loudness says nothing.
         velocity = tables[0][:, 3]
         velocity[:] = np.minimum(velocity * 10 ** (gain_db / VELOCITY_DB_PER_DECADE), 127)
@@ -127,7 +128,8 @@ class Crops:
         except InputError as error:
             self.failure = error
             raise
-        is_taught = np.array(int(index) in self._taught, np.float32)
+        taught = self._taught[index] if self._taught else ()
+        is_taught = np.array([name in taught for name in self._model.em_heads], np.float32)
         return [samples, np.array(semitones, np.float32), is_taught, *tables]
 
 

@@ -3,9 +3,8 @@
 import json
 import logging
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from typing import Any
+from contextlib import contextmanager
+from typing import Any, Generic, TypeVar
 
 import filelock
 
@@ -13,64 +12,55 @@ from countem_tf import __version__
 from countem_tf.errors import InputError
 from countem_tf.models.storage import MODEL_FILE_NAME
 from countem_tf.system.atomic import PARTIAL_PREFIX, remove, write_text
-from countem_tf.system.file_tree import listed
+from countem_tf.system.file_tree import RUN_MARKER, listed
 from countem_tf.training.settings import RunSettings
 
-FORMAT_VERSION = 2
-_MANIFEST = "run.json"
-# Defaults and shipped flags that have changed: release 0.1.0's value, and today's. That release's
-# runs have no "version" in their manifest, and the same command finishes them as they began.
-_CHANGED_SINCE_FIRST_RELEASE = (
-    ("clip_norm", 3.0, 264.0),
-    ("steps", 750, 480),
-    ("steps", 600, 480),  # the demo's
-    ("em_iterations", 5, 3),
-    ("optimizer", "adam", "muon"),
-)
-# Settings that an earlier run may not have, with the values that make it go on as it began.
-_ADDED_SINCE_FIRST_RELEASE = {
-    "validation_share": 0.0,
-    "own_threshold": False,
-    "settle_below": 0.0,
-    "replay_share": 0.0,
-    "key_margin_semitones": 88,
-    "replay_targets": "notes",
-}
+FORMAT_VERSION = 3
+#: Among the digests of a pre-training run.
+RECIPE_DIGEST = "the rendered audio"
+
+_Settings = TypeVar("_Settings", bound=RunSettings)
 _logger = logging.getLogger(__name__)
 
 
-class RunFolder:
+class RunFolder(Generic[_Settings]):
     """The paths in a run folder. Only the process that holds it may write them."""
 
-    def __init__(self, settings: RunSettings, command: str) -> None:
-        self._settings, self._command = settings, command
-        self.path = settings.run_dir
+    def __init__(self, settings: _Settings, command: str) -> None:
+        self.path, self._command = settings.run_dir, command
         self.checkpoints = self.path / "checkpoints"
         self.initial_model = self.checkpoints / "initial.keras"
         self.model = self.path / MODEL_FILE_NAME
         self.metrics = self.path / "metrics.json"
         self.report = self.path / "report.html"
         self.tensorboard = self.path / "tensorboard"
-        #: Settings that the run keeps from the release that began it, once the folder is held.
-        self.former_settings: dict[str, Any] = {}
-        self._manifest: dict[str, Any] = {}
+        is_begun = self.has_progress and (self.path / RUN_MARKER).exists()
+        self._manifest = self._read_manifest() if is_begun else {}
+        #: A run that has begun goes on with its own.
+        self.settings = self._resumed(settings) if is_begun else settings
 
     @property
     def has_progress(self) -> bool:
         """Until it has, a folder may be begun again with other settings."""
         return self.model.exists() or any(self.checkpoints.glob("[0-9]*.npz"))
 
+    def is_new(self, recording: str) -> bool:
+        """Whether the run has begun without a training recording of this name."""
+        return "data" in self._manifest and f"recording {recording}" not in self._manifest["data"]
+
     @contextmanager
     def held(self) -> Iterator[None]:
         """Locks the folder, and refuses one that is not this run's."""
         lock = filelock.FileLock(self.path / ".lock", timeout=0)
         try:
-            if not (self.path / _MANIFEST).exists() and any(self.path.glob("[!.]*")):
+            if not (self.path / RUN_MARKER).exists() and any(self.path.glob("[!.]*")):
                 raise InputError(
                     f"--run_dir={self.path} holds files and is not a run folder. Give a new folder."
                 )
             self.path.mkdir(parents=True, exist_ok=True)
             lock.acquire()
+            if self.has_progress and not self._manifest:  # it has begun since we looked
+                raise filelock.Timeout(lock.lock_file)
         except filelock.Timeout as error:
             raise InputError(
                 f"{self.path}: another process is using this run folder. Wait for it, or give "
@@ -88,11 +78,9 @@ class RunFolder:
 
     def tie_to_data(self, data: dict[str, str]) -> None:
         """Records a digest for each input by its description, or refuses inputs that changed."""
-        before = self._manifest.get("data")
-        if before is None:
-            self._manifest["data"] = data
-            self._write_manifest()
-            return
+        before = dict(self._manifest.get("data", data))
+        if RECIPE_DIGEST in before and self._manifest.get("format_version", FORMAT_VERSION) < 3:
+            before[RECIPE_DIGEST] = data[RECIPE_DIGEST]  # it covered that release's renderer too
         changes = {
             "changed": [name for name in data if name in before and data[name] != before[name]],
             "new": [name for name in data if name not in before],
@@ -102,54 +90,41 @@ class RunFolder:
             raise InputError(
                 f"{self.path}: was begun with other data ({found}). Give another --run_dir."
             )
+        self._write_manifest(data=data)
+
+    def _resumed(self, given: _Settings) -> _Settings:
+        """A setting that is left at its default yields to the run's own. Any other must match."""
+        begun_by, wanted = self._manifest["settings"]["command"], given.values(fixed_only=True)
+        if begun_by != self._command:
+            raise InputError(f"{self.path}: was begun by {begun_by}. Give another --run_dir.")
+        own = {n: x for n, x in self._manifest["settings"].items() if wanted.get(n, x) != x}
+        if clashes := [n for n in own if n in given.choices()]:
+            differences = "; ".join(f"--{n}={own[n]}, not {wanted[n]}" for n in clashes)
+            raise InputError(
+                f"{self.path}: was begun with {differences}. Leave those flags out to resume it, "
+                "or give another --run_dir."
+            )
+        if own:
+            _logger.info("this run keeps %s", " ".join(f"--{n}={x}" for n, x in own.items()))
+        return given.with_values(own)
 
     def _claim(self) -> None:
-        wanted = {"command": self._command, **self._settings.values(fixed_only=True)}
-        if self.has_progress:
-            self._manifest = self._read_manifest()
-            before = self._manifest["settings"]
-            if before["command"] != self._command:
-                raise InputError(
-                    f"{self.path}: was begun by {before['command']}. Give another --run_dir."
-                )
-            if is_from_first_release(self.path) and self._command == "train":
-                for name, former, today in _CHANGED_SINCE_FIRST_RELEASE:
-                    if (before.get(name), wanted[name]) == (former, today):
-                        wanted[name] = self.former_settings[name] = former
-                        _logger.info("keeping --%s=%s, which this run began with", name, former)
-            if self._command == "train":
-                added = _ADDED_SINCE_FIRST_RELEASE.items()
-                self.former_settings |= {name: x for name, x in added if name not in before}
-            differences = [
-                f"--{name}={value}, not {wanted[name]}"
-                for name, value in before.items()
-                if wanted.get(name, value) != value
-            ]
-            if differences:
-                raise InputError(
-                    f"{self.path}: was begun with {'; '.join(differences)}. Repeat those flags to "
-                    "resume it, or give another --run_dir."
-                )
-        else:
-            self._manifest = {
-                "format_version": FORMAT_VERSION,
-                "version": __version__,
-                "settings": wanted,
-            }
+        if not self._manifest:
             self._write_manifest()
-            write_text(self.path / "flags.txt", self._settings.flagfile())
+            write_text(self.path / "flags.txt", self.settings.flagfile())
+        shared = self.settings.cache_dir
         for leftover in list(self.path.rglob(f"{PARTIAL_PREFIX}*")):
             # Other runs may be writing to a cache that they share.
-            if not self._settings.cache_dir or not leftover.is_relative_to(
-                self._settings.cache_dir
-            ):
+            if not shared or not leftover.is_relative_to(shared):
                 remove(leftover)
 
-    def _write_manifest(self) -> None:
-        write_text(self.path / _MANIFEST, json.dumps(self._manifest, indent=1))
+    def _write_manifest(self, **more: Any) -> None:
+        settings = {"command": self._command, **self.settings.values(fixed_only=True)}
+        manifest = {"format_version": FORMAT_VERSION, "version": __version__, "settings": settings}
+        write_text(self.path / RUN_MARKER, json.dumps({**manifest, **more}, indent=1))
 
     def _read_manifest(self) -> dict[str, Any]:
-        path = self.path / _MANIFEST
+        path = self.path / RUN_MARKER
         try:
             manifest = json.loads(path.read_text(encoding="utf-8"))
             if manifest["format_version"] > FORMAT_VERSION:
@@ -162,11 +137,3 @@ class RunFolder:
                 f"{path}: is damaged. Restore it, or give another --run_dir."
             ) from error
         return manifest
-
-
-def is_from_first_release(run_dir: Path) -> bool:
-    """Whether release 0.1.0 began this run, and got as far as a checkpoint."""
-    with suppress(OSError, ValueError, TypeError):
-        manifest = json.loads((run_dir / _MANIFEST).read_text(encoding="utf-8"))
-        return "version" not in manifest and any(run_dir.glob("checkpoints/[0-9]*.npz"))
-    return False

@@ -4,7 +4,7 @@ import dataclasses
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from countem_tf.errors import InputError
 from countem_tf.labeling.settings import LabelSettings
@@ -27,7 +27,7 @@ class RunSettings:
     cache_dir: Path | None = option(
         None, "Folder for 16 kHz audio; RUN_DIR/cache by default. Runs may share one.", fixed=False
     )
-    steps: int = option(480, "Training steps in all.", within=(1, 1e9))
+    steps: int = option(480, "Training steps in all; raise it if you have a GPU.", within=(1, 1e9))
     batch_size: int = option(4, "Crops in a step, over all replicas.", within=(1, 4096))
     crop_seconds: float = option(3.04, "Length of a crop.", within=(0.25, 120))
     optimizer: str = option("muon", "The optimizer.", choices=("adam", "muon"))
@@ -94,6 +94,27 @@ class RunSettings:
                     str(value) if is_path else ",".join(value) if is_list else value
                 )
         return values
+
+    def choices(self) -> dict[str, Any]:
+        """The `values` that are not the defaults."""
+        fields = *dataclasses.fields(self), *dataclasses.fields(LabelSettings)
+        defaults = {
+            f.name: ",".join(f.default) if isinstance(f.default, tuple) else f.default
+            for f in fields
+        }
+        return {name: value for name, value in self.values().items() if value != defaults[name]}
+
+    def with_values(self, values: dict[str, Any]) -> Self:
+        """With some of the `values` changed."""
+        changes: dict[str, Any] = {}
+        for field in dataclasses.fields(self):
+            if isinstance(now := getattr(self, field.name), LabelSettings):
+                own = {name: values[name] for name in vars(now) if name in values}
+                changes[field.name] = dataclasses.replace(now, **own)
+            elif field.name in values:
+                value, is_list = values[field.name], isinstance(now, tuple | list)
+                changes[field.name] = tuple(filter(None, value.split(","))) if is_list else value
+        return dataclasses.replace(self, **changes)
 
     def flagfile(self) -> str:
         """The settings as the text of a flagfile."""

@@ -11,12 +11,17 @@ _CUT_S = 0.06
 
 
 def notes_to_targets(
-    model: Transcriber, notes: tf.Tensor, ignored: tf.Tensor, extent: tf.Tensor, num_frames: int
+    model: Transcriber,
+    notes: tf.Tensor,
+    ignored: tf.Tensor,
+    extent: tf.Tensor,
+    num_frames: int,
+    sounding: tf.Tensor,
 ) -> dict[str, tf.Tensor]:
     """`[frames, 88]` targets, and the `weight` of each cell: 1 where its truth is known, else 0.
 
-    `notes` and `ignored` are `[n, 4]` and `extent` is `[1, 4]`, the span of the recording; times
-    count from the crop's start. Notes off the keyboard are dropped.
+    `notes`, `ignored` and `sounding` are `[n, 4]`, as in `Labels`, and `extent` is `[1, 4]`, the
+    span of the recording. Times count from the crop's start. Notes off the keyboard are dropped.
     """
     frames = tf.range(num_frames, dtype=tf.float32)
 
@@ -27,10 +32,11 @@ def notes_to_targets(
         """`[n, frames]`: how much of each frame lies within each row's span."""
         return tf.clip_by_value(tf.minimum(since(rows, 0), -since(rows, 1)) + 0.5, 0.0, 1.0)
 
+    held = tf.concat([notes, sounding], axis=0)
     onsets = model.onset_target(tf.abs(since(notes, 0)))
     targets = {
         "onset": _by_key(onsets, notes),
-        "sustain": tf.minimum(_by_key(covered(notes), notes, add=True), 1.0),
+        "sustain": tf.minimum(_by_key(covered(held), held, add=True), 1.0),
         "velocity": _by_key(tf.sign(onsets) * notes[:, 3:] / 127, notes),
     }
     if "offset" in model.all_heads:

@@ -21,20 +21,21 @@ def frozen_copy(model: Transcriber, cluster: Cluster) -> Transcriber:
 def with_taught_targets(
     teacher: Transcriber, features: tf.Tensor, batch: dict[str, tf.Tensor], heads: tuple[str, ...]
 ) -> dict[str, tf.Tensor]:
-    """The batch, with the teacher's outputs as the heads' targets in each crop that `is_taught`.
+    """The batch, with the teacher's outputs as targets where `is_taught` `[batch, heads]` says so.
 
-    A student that equals its teacher has no gradient on such a crop.
+    A student that equals its teacher has no gradient there.
     """
     given = {name: batch[name] for name in heads}
 
     def taught() -> dict[str, tf.Tensor]:
+        outputs = teacher.heads(features, heads, training=False)
         return {
             name: tf.where(
-                batch["is_taught"][:, tf.newaxis, tf.newaxis],
-                output if name == "velocity" else tf.sigmoid(output),
+                batch["is_taught"][:, index, tf.newaxis, tf.newaxis],
+                outputs[name] if name == "velocity" else tf.sigmoid(outputs[name]),
                 given[name],
             )
-            for name, output in teacher.heads(features, heads, training=False).items()
+            for index, name in enumerate(heads)
         }
 
     return {**batch, **tf.cond(tf.reduce_any(batch["is_taught"]), taught, lambda: given)}

@@ -18,10 +18,11 @@ def share_on_time(score, played, activations, **options):
 
 def brute_force_gain(first, second):
     table = np.full((len(first) + 1, len(second) + 1), -np.inf)
+    spare = 0.25 * np.clip(first.sum() / max(second.sum(), 1), 0.25, 1)
     for i, j in np.ndindex(len(first), len(second)):
-        row, column = 0.25 * first[i].sum(), 0.25 * second[j].sum()
+        row, column = 0.25 * first[i].sum(), spare * second[j].sum()
         before = max(0, table[i, j], table[: i + 1, : j + 1].max() - 8)
-        paired = before + 1.5 * np.sqrt(first[i] * second[j]).sum() - row - column
+        paired = before + (1.25 + spare) * np.sqrt(first[i] * second[j]).sum() - row - column
         table[i + 1, j + 1] = max(paired, table[i, j + 1] - row, table[i + 1, j] - column)
     return max(0, table.max())
 

@@ -7,8 +7,8 @@ from simulated_hearing import compose, hear, one_after_another, perform
 
 from countem_tf.alignment.check import check_score
 from countem_tf.alignment.peaks import find_peaks
-from countem_tf.alignment.transposition import check_counts, transposed
-from countem_tf.alignment.verdicts import Verdict, write_verdicts
+from countem_tf.alignment.transposition import transposed
+from countem_tf.alignment.verdicts import Finding, Verdict, write_verdicts
 from countem_tf.inference.activations import Activations
 from countem_tf.notes import Notes
 from countem_tf.scores.score import Counts, Score, Unfolding
@@ -122,7 +122,7 @@ def test_an_untrained_model_rejects_nothing(level, aligned):
     heard = find_peaks(Activations(512, noise), 2)
     for found in (
         check_score(heard, Score(PIECE), aligned=aligned),
-        check_counts(heard, whole_track(PIECE)),
+        check_score(heard, whole_track(PIECE)),
     ):
         assert (found.verdict, found.used_notes) == ("unsure", len(PIECE))
 
@@ -136,20 +136,20 @@ def test_a_timid_model_confirms_a_right_score_and_rejects_none():
     ("semitones", "verdict"), [(0, "ok"), (2, "transposed"), (12, "transposed")]
 )
 def test_counts_are_moved_to_the_pitch_heard(semitones, verdict):
-    found = check_counts(HEARD, whole_track(transposed(PIECE, semitones)))
+    found = check_score(HEARD, whole_track(transposed(PIECE, semitones)))
     assert found.verdict == verdict
     assert np.array_equal(found.score.histogram(), PIECE.histogram())
 
 
 def test_counts_of_other_pitches_or_other_times_are_left_out():
     drone = Notes.of(np.arange(100), np.arange(100) + 1, np.resize([61, 66], 100))
-    assert check_counts(HEARD, whole_track(drone)).verdict == "mismatch"
+    assert check_score(HEARD, whole_track(drone)).verdict == "mismatch"
     late = Counts(np.array([600.0]), np.array([660.0]), PIECE.histogram()[None])
-    assert "no window lies within" in check_counts(HEARD, late).detail
+    assert "no window lies within" in check_score(HEARD, late).detail
 
 
 def test_the_table_keeps_a_name_as_text(tmp_path):
-    verdicts = {"=1+1": Verdict(Score(PIECE), "transposed", "why", 7, 5, 0.456, -2)}
+    verdicts = {"=1+1": Verdict(Score(PIECE), {Finding.TRANSPOSED: "why"}, 7, 5, 0.456, -2)}
     write_verdicts(tmp_path / "verdicts.csv", verdicts)
     (row,) = csv.reader((tmp_path / "verdicts.csv").read_text("utf-8-sig").splitlines()[1:])
     assert row == ["'=1+1", "transposed", "0.46", "-2", "7", str(len(PIECE)), "5", "why"]
@@ -178,3 +178,27 @@ def test_a_score_that_fits_weakly_is_moved_only_to_a_pitch_that_fits_surely():
         return check(Notes.merged([PLAYED.select(order < 0.65), hum]), Score(PIECE)).verdict
 
     assert [verdict(0.9), verdict(1)] == ["ok", "transposed"]
+
+
+@pytest.mark.parametrize("as_counts", [False, True])
+def test_one_voice_of_four_fits_and_another_pieces_does_not(as_counts):
+    voices = [compose(seed, voices=1) for seed in range(10, 15)]
+    heard = find_peaks(hear(perform(Notes.merged(voices[:4]))), 2)
+    own, other = (
+        whole_track(n) if as_counts else Score(n) for n in (voices[0], transposed(voices[4], 6))
+    )
+    assert check_score(heard, own).score is own
+    assert check_score(heard, other).verdict == "mismatch"
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_counts_of_another_piece_in_the_same_key_and_range_are_left_out(seed):
+    one, other = (compose(number, chords=25) for number in (seed, seed + 20))
+    assert check(perform(one), whole_track(one)).verdict == "ok"
+    assert check(perform(one), whole_track(other)).verdict == "mismatch"
+
+
+def test_the_worst_of_several_findings_decides():
+    found = Verdict(Score(PIECE), {Finding.MOVEMENT: "bars 1-8"}).adding(Finding.UNSURE, "faint")
+    assert (found.verdict, found.detail) == ("movement+unsure", "bars 1-8; faint")
+    assert found.worst == Finding.UNSURE and found.is_doubtful

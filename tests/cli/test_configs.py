@@ -68,8 +68,8 @@ def test_it_trains_from_any_directory(name, tmp_path, monkeypatch):
 def test_the_papers_flagfiles_have_its_settings(name):
     flags, _ = parse_flags("train", [f"--flagfile=configs/{name}.flags"])
     assert (flags.labeler, flags.batch_size, flags.em_iterations) == ("top_k", 16, 5)
-    assert (flags.optimizer, flags.clip_norm, flags.key_margin_semitones) == ("adam", 3 * 88, 88)
-    assert not (flags.own_threshold or flags.settle_below or flags.replay_share)
+    assert (flags.optimizer, flags.clip_norm) == ("adam", 3 * 88)
+    assert not (flags.validation_share or flags.check_scores or flags.replay_share)
     assert flags.steps == (500_000 if "maestro" in name else 37_500)
 
 

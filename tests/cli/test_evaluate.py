@@ -92,7 +92,7 @@ def test_a_missing_estimate_is_not_averaged_away(tmp_path, capsys):
     ("words", "message"),
     [
         (["evaluate"], "--data_dir"),
-        (["evaluate", "ref"], "only flags"),
+        (["evaluate", "ref", "more"], "takes one folder"),
         (["evaluate", "--estimates=est"], "--references"),
         (["evaluate", "--data_dir=ref", "--model=gone"], "gone"),
         (["evaluate", "--data_dir=ref", "--split=tset"], "--split"),

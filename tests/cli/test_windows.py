@@ -73,7 +73,7 @@ def test_a_worker_that_cannot_restart_itself_says_what_to_do(tmp_path, monkeypat
         monkeypatch.setattr(train.sys, "platform", "win32")
         raise WorkerLostError("Start every worker again.")
 
-    monkeypatch.setattr("countem_tf.em.train.train", lose_a_worker)
+    monkeypatch.setattr("countem_tf.api.training.train", lose_a_worker)
     monkeypatch.delattr(os, "execv")
     assert main(["train", *tiny_flags(tmp_path, tmp_path / "run")]) == 1
     assert capsys.readouterr().err == "error: Start every worker again.\n"

@@ -12,7 +12,7 @@ from countem_tf.cli.main import main
 from countem_tf.datasets.track import Track
 from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.inference.predict import Predictor
-from countem_tf.labeling.labelers import label_pair
+from countem_tf.labeling.labelers import check_and_label
 from countem_tf.labeling.pair import Pair
 from countem_tf.models.compact import CompactTranscriber
 from countem_tf.notes import Notes, pitch_to_hz
@@ -155,9 +155,9 @@ def test_only_a_singer_who_drifts_by_a_semitone_keeps_the_written_pitches(
     track, settings = Track("a", None, None), countem_tf.LabelSettings()
     score = counts if is_counted else Score(notes)
     pair = Pair.of(bundled, heard, score, track, settings)
-    verdict = pair.check()
+    found = check_and_label(pair)
+    verdict, labels = found.verdict, found.labels
     assert verdict.semitones == moved and words in verdict.detail
-    labels = label_pair(pair.with_score(verdict.score))
     assert compare_notes(transposed(notes, moved), labels.notes).f > 90
     # Training resamples by this, so that what is heard is what is labelled.
     assert labels.tuning_semitones + moved == pytest.approx(each_cents[2] / 100, abs=0.05)
@@ -176,7 +176,6 @@ def test_train_label_and_evaluate_listen_at_a_given_tuning(tmp_path):
     tiny = [
         "--steps=1",
         "--em_iterations=1",
-        "--replay_below_seconds=0",
         "--replay_share=0",
         "--learning_rate=1e-9",
     ]

@@ -32,11 +32,11 @@ def test_the_chances_are_those_of_a_general_solver():
     attacks = Attacks(np.arange(6), np.full(6, 10), own, np.tile([0, 1, 0], (6, 1)))
     variance = _COUNT_ERROR_NOTES**2 + (4 * _COUNT_ERROR_SHARE) ** 2
     target = Histograms(np.array([0]), np.array([9]), 4 * np.eye(88, dtype=int)[10:11])
-    bonus = scipy.optimize.minimize_scalar(
+    bias = scipy.optimize.minimize_scalar(
         lambda b: np.logaddexp(0, own + b).sum() - 4 * b + variance * b**2 / 2
     ).x
     found = share_out(attacks, target)[:, 1]
-    np.testing.assert_allclose(found, 1 / (1 + np.exp(-own - bonus)), atol=1e-4)
+    np.testing.assert_allclose(found, 1 / (1 + np.exp(-own - bias)), atol=1e-4)
 
 
 def test_counts_bring_out_faint_notes_and_drop_uncounted_keys():
@@ -102,13 +102,13 @@ def test_octaves_that_are_played_stay_among_false_peaks():
 
 def test_attacks_outside_the_counted_windows_teach_nothing_about_partials():
     frame, affinity = np.arange(40), np.tile([0, 1, 0], (40, 1))
-    company = np.column_stack([np.ones(40), frame % 2])
+    features = np.column_stack([np.ones(40), frame % 2])
     target = Histograms(np.array([0]), np.array([10]), 7 * np.eye(88, dtype=int)[10:11])
     inside, everything = (
         share_out(
             Attacks(frame[:n], np.full(n, 10), np.full(n, 0.5), affinity[:n]),
             target,
-            company[:n],
+            features[:n],
         )
         for n in (10, 40)
     )
@@ -127,7 +127,7 @@ def test_a_faint_sustain_gives_the_length_and_none_gives_a_typical_one():
 
 
 def test_the_flickering_sustain_of_an_unfamiliar_sound_does_not_cut_notes_short():
-    onset = hear(LINE).onset
+    onset = hear(LINE).onset + hear(transposed(LINE, 15), heights=0.7).onset
     sustain = np.zeros_like(onset)
     for onset_s, offset_s, pitch, _ in LINE.rows():
         held = sustain[round(onset_s / FRAME_S) : round(offset_s / FRAME_S), int(pitch) - 21]

@@ -10,7 +10,7 @@ from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.inference.activations import Activations
 from countem_tf.labeling.acceptance import histogram_distance
 from countem_tf.labeling.histograms import Histograms
-from countem_tf.labeling.labelers import label_pair
+from countem_tf.labeling.labelers import check_and_label, label_pair
 from countem_tf.labeling.pair import Pair
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.models.compact import CompactTranscriber
@@ -199,7 +199,7 @@ def test_supervised_takes_the_scores_own_notes_and_needs_their_times():
 
 def test_the_check_can_be_turned_off():
     score = Score(compose(8))
-    found = to_pair(hear(PLAYED), score, check_scores=False).check()
+    found = check_and_label(to_pair(hear(PLAYED), score, check_scores=False)).verdict
     assert (found.verdict, found.score) == ("unchecked", score)
 
 

@@ -20,17 +20,16 @@ def write_piece(folder, seed, *, aligned):
     countem_tf.write_midi(folder / f"{seed}.mid", Notes.from_rows(rows))
 
 
-def test_the_default_settings_raise_f_from_unaligned_scores(tmp_path, caplog):
+def test_the_default_settings_raise_f_from_unaligned_scores(tmp_path):
     """Matched labels, the score check and replay are all on. Only the run's length is cut."""
     for seed in range(5):
         write_piece(tmp_path / ("train" if seed < 3 else "test"), seed, aligned=seed >= 3)
-    caplog.set_level("INFO", "countem_tf")
     folders = {"data_dir": tmp_path / "train", "eval_dir": tmp_path / "test"}
     result = countem_tf.train(
         countem_tf.TrainSettings(**folders, run_dir=tmp_path / "run", steps=24, em_iterations=2)
     )
     assert result.after["test"].f > result.before["test"].f + 10
-    assert "rendered" in caplog.text
+    assert list((tmp_path / "run/cache").glob("*/*.npy"))  # the rendered clips
     with (tmp_path / "run/scores.csv").open(encoding="utf-8-sig") as table:
         assert [row["verdict"] for row in csv.DictReader(table)] == ["ok"] * 3
     assert "--labeler=matched\n" in (tmp_path / "run/flags.txt").read_text()

@@ -6,7 +6,7 @@ from browser import chromium, opened
 from plain_music import RATE_HZ
 
 from countem_tf import Notes
-from countem_tf.alignment.verdicts import Verdict
+from countem_tf.alignment.verdicts import Finding, Verdict
 from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.report.run import EXCERPT_S, MOST_EXCERPTS, Excerpt, RunSummary, write_run_report
 
@@ -14,8 +14,8 @@ from countem_tf.report.run import EXCERPT_S, MOST_EXCERPTS, Excerpt, RunSummary,
 def test_the_report_of_a_huge_run_is_small_and_has_the_worst_pair_first(tmp_path):
     noise = np.random.default_rng(0).standard_normal(EXCERPT_S * RATE_HZ, np.float32)
     notes = Notes.of(np.linspace(0, 44, 60_000), np.linspace(1, 45, 60_000), [100] * 60_000)
-    verdicts = {f"{i}{'&' * 999}": Verdict(None, "excerpt", "&" * 999) for i in range(5000)}
-    verdicts["the worst"] = Verdict(None, "mismatch", "another piece")
+    verdicts = {f"{i}{'&' * 999}": Verdict(None, {Finding.EXCERPT: "&" * 999}) for i in range(5000)}
+    verdicts["the worst"] = Verdict(None, {Finding.MISMATCH: "another piece"})
     excerpts = [Excerpt("a", 0, noise, 0, notes, notes)] * MOST_EXCERPTS
     write_run_report(tmp_path / "a.html", RunSummary("", True, excerpts, verdicts, 0, [], [{}], {}))
     text = (tmp_path / "a.html").read_text(encoding="utf-8")
@@ -28,9 +28,9 @@ def test_every_table_is_filled_and_names_stay_text(tmp_path):
     notes = Notes.of([0.1], [0.5], [60])
     run = RunSummary(
         outcome=f"{name} 5 %",
-        is_held_out=False,
+        is_held_out=True,
         excerpts=[Excerpt(name, 61, np.zeros(RATE_HZ, np.float32), 0, notes, notes)],
-        verdicts={name: Verdict(None, "movement", f"see {name}", confidence=0)},
+        verdicts={name: Verdict(None, {Finding.MOVEMENT: f"see {name}"}, confidence=0)},
         best=1,
         agreements=[50, 60],
         test_sets=[{name: compare_notes(notes, notes)}] * 2,
@@ -44,7 +44,7 @@ def test_every_table_is_filled_and_names_stay_text(tmp_path):
         assert [row.locator("th, td").all_inner_texts() for row in page.locator("tr").all()] == [
             ["Recording", "Verdict (confidence)", "What to do"],
             [shown, "movement (0.00)", f"See {shown}. Nothing to do."],
-            ["Pass", "Agreement, trained on", f"F on {shown}"],
+            ["Pass", "Agreement, held out", f"F on {shown}"],
             ["start", "50.0", "100.0"],
             ["1, handed back", "60.0", "100.0"],
             ["Instrument", "Before", "After", "Change"],

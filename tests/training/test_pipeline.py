@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
+from countem_tf.adapt.replay import with_replay
+from countem_tf.adapt.settings import TrainSettings
 from countem_tf.audio.cache import store_audio
-from countem_tf.em.replay import with_replay
-from countem_tf.em.settings import TrainSettings
 from countem_tf.labeling.labels import Labels
 from countem_tf.models.compact import CompactTranscriber
 from countem_tf.notes import LOWEST_PITCH, Notes, pitch_to_hz
@@ -94,7 +94,7 @@ def test_recordings_are_drawn_by_their_length(tmp_path):
 
 @pytest.mark.parametrize(
     ("below_seconds", "least", "share"),
-    [(0, 0, 0), (4, 0, 0), (0, 0.25, 0.25), (8, 0.25, 0.5), (300, 0, 2 / 3)],
+    [(300, 0, 0), (4, 0.25, 0.25), (0, 0.25, 0.25), (8, 0.25, 0.5), (300, 0.1, 2 / 3)],
 )
 def test_replay_has_its_share_or_what_a_small_corpus_lacks(below_seconds, least, share, tmp_path):
     own = [tone(tmp_path / "a", 60, seconds=1), tone(tmp_path / "b", 62, seconds=3)]
@@ -128,7 +128,9 @@ def test_targets_of_a_worked_case():
 
     notes = table((4.25, 7, 21, 127))
     ignored = table((1.9, 8.1, 21, 0), (-1e6, 1e6, 22, 0))
-    targets = notes_to_targets(MODEL, notes, ignored, table((-100, 100, 0, 0)), 11)
+    targets = notes_to_targets(
+        MODEL, notes, ignored, table((-100, 100, 0, 0)), 11, table((6, 9, 30, 0))
+    )
     first = {name: values.numpy()[:, 0] for name, values in targets.items()}
     np.testing.assert_allclose(first["onset"], [0, 0, 0, 0.25, 1, 0.75, 0, 0, 0, 0, 0], atol=1e-5)
     np.testing.assert_allclose(first["sustain"], [0, 0, 0, 0, 0.25, 1, 1, 0.5, 0, 0, 0], atol=1e-5)
@@ -137,3 +139,6 @@ def test_targets_of_a_worked_case():
     assert first["weight"].tolist() == [0, 0, 0, 1, 1, 1, 0, 0, 0, 1, 0]
     assert not targets["weight"].numpy()[:, 1].any()
     assert targets["weight"].numpy()[2:10, 2:].all()
+    # A key that sounds with no note has sustain, and no onset.
+    assert targets["sustain"].numpy()[5:11, 9] == pytest.approx([0, 0.5, 1, 1, 0.5, 0], abs=1e-5)
+    assert not targets["onset"].numpy()[:, 9].any()

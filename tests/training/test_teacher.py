@@ -1,11 +1,9 @@
 import numpy as np
 import pytest
 import tensorflow as tf
-from dataset_layouts import build_layout
-from tiny_runs import TINY_MODEL, tiny_flags, weights_of
+from tiny_runs import TINY_MODEL
 
 from countem_tf.audio.cache import store_audio
-from countem_tf.cli.main import main
 from countem_tf.labeling.labels import Labels
 from countem_tf.models.registry import ARCHITECTURES
 from countem_tf.models.storage import load_model
@@ -29,9 +27,12 @@ def recordings(tmp_path):
 
 
 def test_only_crops_of_the_taught_recordings_are_marked(recordings):
-    crops = Crops(load_model(TINY_MODEL), recordings, SETTINGS, taught=range(1, 2))
+    crops = Crops(load_model(TINY_MODEL), recordings, SETTINGS, taught=[(), ("onset",)])
     found = list(crops.batches(0, 8).unbatch().as_numpy_iterator())
-    assert {(crop["is_taught"], crop["onset"].any()) for crop in found} == {(1, 0), (0, 1)}
+    assert {(*crop["is_taught"], crop["onset"].any()) for crop in found} == {
+        (1, 0, 0, 0),
+        (0, 0, 0, 1),
+    }
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,7 @@ def test_a_taught_crop_gets_what_the_model_heard_when_it_was_copied(name, sizes)
     heard = tf.sigmoid(model(NOISE)["onset"]).numpy()
     teacher = frozen_copy(model, Cluster(Workers(), 1))
     model.set_weights([weight + 1 for weight in model.get_weights()])
-    batch = {"onset": tf.ones_like(heard), "is_taught": tf.constant([False, True])}
+    batch = {"onset": tf.ones_like(heard), "is_taught": tf.constant([[False], [True]])}
     targets = tf.function(with_taught_targets, autograph=False)(
         teacher, model.features(NOISE), batch, ("onset",)
     )
@@ -53,19 +54,11 @@ def test_a_student_that_equals_its_teacher_learns_only_from_the_other_crops(reco
     model = load_model(TINY_MODEL)
     strategy, teacher = tf.distribute.get_strategy(), load_model(TINY_MODEL)
     trainer = Trainer(model, model.em_heads, strategy, SETTINGS, teacher=teacher)
-    (batch,) = Crops(model, recordings, SETTINGS, taught=range(2)).batches(0, 1)
+    (batch,) = Crops(model, recordings, SETTINGS, taught=[model.em_heads] * 2).batches(0, 1)
     assert trainer.step(batch, 0)["gradient_norm"] < 1e-4
-    assert trainer.step({**batch, "is_taught": tf.constant([True, False])}, 0)["gradient_norm"] > 1
-
-
-@pytest.mark.usefixtures("no_export", "no_pictures")
-def test_replay_towards_the_start_keeps_a_model_nearer_to_it_than_true_notes_do(tmp_path):
-    data, moved = build_layout("folder", tmp_path / "data"), {}
-    more = ["--replay_share=0.9", "--steps=16", "--em_iterations=1", f"--cache_dir={tmp_path}"]
-    start = load_model(TINY_MODEL)(NOISE)["onset"]
-    for targets in ("start", "notes"):
-        run = tmp_path / targets
-        assert main(["train", *tiny_flags(data, run, *more, f"--replay_targets={targets}")]) == 0
-        assert not np.array_equal(weights_of(run), weights_of(TINY_MODEL))
-        moved[targets] = np.abs(load_model(run)(NOISE)["onset"] - start).mean()
-    assert moved["start"] < 0.7 * moved["notes"]
+    assert (
+        trainer.step({**batch, "is_taught": tf.constant([[True] * 3, [False] * 3])}, 0)[
+            "gradient_norm"
+        ]
+        > 1
+    )

@@ -1,0 +1,102 @@
+"""A run's labeler: it checks each score first, and the doubtful ones again as the model learns."""
+
+import itertools
+import logging
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from countem_tf.adapt.inputs import Inputs
+from countem_tf.adapt.settings import TrainSettings
+from countem_tf.adapt.state import RunState, verdict_from_tree, verdict_to_tree
+from countem_tf.alignment.verdicts import Verdict
+from countem_tf.audio.cache import CachedAudio
+from countem_tf.em.listening import Listener
+from countem_tf.em.state import Estimate
+from countem_tf.inference.activations import Activations
+from countem_tf.labeling.acceptance import keep_earlier_times
+from countem_tf.labeling.labelers import Labelled, check_and_label
+from countem_tf.labeling.pair import Pair
+from countem_tf.models.contract import Transcriber
+from countem_tf.report.picture import piano_roll_png
+
+_PICTURED_RECORDINGS, _PICTURED_S = 2, 20.0
+_logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Labeler:
+    """Recordings are by name."""
+
+    model: Transcriber
+    inputs: Inputs
+    recordings: Mapping[str, CachedAudio]
+    state: RunState
+    listener: Listener
+    settings: TrainSettings
+
+    def __call__(self, name: str, activations: Activations) -> Estimate:
+        """New labels for a pair whose verdict stands."""
+        found = self._estimate(name, self._label(name, activations, self.state.verdicts[name]))
+        assert found is not None
+        return found
+
+    def check(self, number: int) -> None:
+        """Checks and labels the pairs that are new or in doubt, ahead of that pass's E-step."""
+        em, verdicts = self.state.em, self.state.verdicts
+        # The held-out music's verdicts must stand, or passes could not be compared.
+        held_out = self.state.held_out_s
+        in_doubt = {n for n, found in verdicts.items() if found.is_doubtful and n not in held_out}
+        waiting = {
+            name: audio
+            for name, audio in self.recordings.items()
+            if em.seen_in.get(name, 0) < number and (number == 1 or name in in_doubt)
+        }
+        for name, found in self.listener.share_out(waiting, self._check, "finding the notes"):
+            if found["verdict"]:
+                verdicts[name] = verdict_from_tree(found["verdict"])
+                _report(name, verdicts[name], is_first=number == 1)
+                # A distance to other counts cannot be compared.
+                em.estimates.pop(name, None)
+            em.offer(name, found["estimate"] and Estimate.from_tree(found["estimate"]), number)
+
+    def _check(self, name: str, activations: Activations) -> dict[str, Any]:
+        """The recording's estimate, and its verdict if that is news."""
+        earlier, found = self.state.verdicts.get(name), self._label(name, activations, None)
+        if not (is_news := not earlier or found.verdict.overturns(earlier)):
+            found = self._label(name, activations, earlier)
+        estimate = self._estimate(name, found)
+        return {
+            "verdict": is_news and verdict_to_tree(found.verdict),
+            "estimate": estimate and estimate.to_tree(),
+        }
+
+    def _label(self, name: str, activations: Activations, known: Verdict | None) -> Labelled:
+        score, track = (known and known.score) or self.inputs.scores[name], self.inputs.tracks[name]
+        pair = Pair.of(self.model, activations, score, track, self.settings.labels)
+        return check_and_label(pair, known)
+
+    def _estimate(self, name: str, found: Labelled) -> Estimate | None:
+        if not (labels := found.labels):
+            return None
+        earlier, within_s = (
+            self.state.em.estimates.get(name),
+            self.settings.keep_times_within_seconds,
+        )
+        if earlier and within_s:
+            labels = keep_earlier_times(labels, earlier.labels, within_s)
+        workers, loop = self.listener.cluster.workers, self.listener.loop
+        pictured = list(itertools.islice(self.recordings, _PICTURED_RECORDINGS * workers.count))
+        if workers.is_chief and name in pictured:
+            heard = found.pair.peaks.activations
+            png = piano_roll_png(labels.notes, heard, title=name, end_s=_PICTURED_S)
+            loop.summaries.image(f"labels/{pictured.index(name) + 1}", png, loop.step)
+        return Estimate.of(found.pair, labels)
+
+
+def _report(name: str, verdict: Verdict, *, is_first: bool) -> None:
+    found = ": ".join(filter(None, [verdict.verdict, verdict.detail]))
+    if not is_first:
+        _logger.info("%s: checked again, now that the model hears more: %s", name, found)
+    elif verdict.detail:
+        _logger.warning("%s: %s", name, found)

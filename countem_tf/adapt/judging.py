@@ -1,0 +1,90 @@
+"""A model's agreement with the held-out music.
+
+That music is played back as much lower as training ever plays it. A score may have been made from
+the starting model's own transcription, and labels always lean on it. On the very same sound that
+model would repeat its own mistakes, and seem perfect.
+"""
+
+from collections.abc import Mapping
+from dataclasses import astuple, replace
+from typing import Any
+
+import numpy as np
+import soxr
+
+from countem_tf.adapt.settings import TrainSettings
+from countem_tf.alignment.fit import Fit, measure_fit
+from countem_tf.alignment.peaks import find_peaks
+from countem_tf.alignment.verdicts import Finding, Verdict
+from countem_tf.audio.cache import CachedAudio, store_audio
+from countem_tf.em.listening import Listener
+from countem_tf.evaluation.agreement import tally
+from countem_tf.inference.activations import Activations
+from countem_tf.inference.decode import decode_notes
+from countem_tf.labeling.labels import Labels
+from countem_tf.labeling.masks import is_sounding
+from countem_tf.models.contract import Transcriber
+from countem_tf.notes import Notes
+from countem_tf.scores.score import Counts
+from countem_tf.timing import SAMPLE_RATE_HZ
+
+
+class HeldOut:
+    """A recording from `start_s` on, with the `labels` that it had before any training."""
+
+    def __init__(
+        self,
+        audio: CachedAudio,
+        start_s: float,
+        labels: Labels,
+        verdict: Verdict,
+        settings: TrainSettings,
+    ) -> None:
+        assert verdict.score is not None
+        self._start_s, self._ignored, self._settings = start_s, labels.ignored, settings
+        self._score, labeler = verdict.score, settings.labels.labeler
+        is_checked = verdict.worst not in (Finding.UNSURE, Finding.UNCHECKED)
+        self.is_vouched_for = is_checked or labeler == "supervised"
+
+        notes = labels.all_notes
+        notes = self._unless_ignored(notes.select(notes.onset_s >= start_s))
+        counts = Counts(np.zeros(1), np.full(1, np.inf), notes.histogram()[np.newaxis])
+        if isinstance(self._score, Counts) and (start_s or Finding.PART in verdict.findings):
+            self._score = counts  # those that were given are not this music's
+        # Labels have the score's own order and rhythm only where they were matched to it.
+        by_labels = notes if labeler in ("matched", "supervised") else counts
+        self._known = self._score if isinstance(self._score, Counts) else by_labels
+
+        # As in training, the same resampling undoes the recording's tuning.
+        tuning = labels.tuning_semitones - (settings.labels.tuning_cents or 0) / 100
+        self._speed = 2 ** ((-settings.pitch_shift_semitones - tuning) / 12)
+        samples = audio.read(round(start_s * SAMPLE_RATE_HZ), audio.num_samples)
+        path = settings.audio_dir / "held_out" / f"{audio.key}-{start_s:.3f}-{self._speed:.6f}.pcm"
+        self.audio = store_audio(path, soxr.resample(samples, self._speed, 1))
+
+    def measure(self, model: Transcriber, lowered: Activations) -> tuple[np.ndarray, Any]:
+        """The tally, and the fields of the score's `Fit`: a perfect one, if it is vouched for."""
+        activations = lowered.transposed(self._settings.pitch_shift_semitones)
+        heard = decode_notes(model, activations)
+        onset_s = self._start_s + self._speed * heard.onset_s
+        found = tally(self._known, self._unless_ignored(Notes.of(onset_s, onset_s, heard.pitch)))
+        fit = Fit(written := float(found[:, 0].sum()), 0.0, written)
+        if not self.is_vouched_for:
+            in_time = replace(activations, hop_samples=round(self._speed * activations.hop_samples))
+            peaks = find_peaks(in_time, self._settings.labels.peak_radius_frames)
+            fit = measure_fit(peaks, self._score)
+        return found, astuple(fit)
+
+    def _unless_ignored(self, notes: Notes) -> Notes:
+        return notes.select(~is_sounding(self._ignored, notes.onset_s, notes.pitch))
+
+
+def judge(
+    model: Transcriber, listener: Listener, held_out: Mapping[str, HeldOut]
+) -> tuple[np.ndarray, bool]:
+    """The tally over all of it, and whether its scores fit what the model hears."""
+    audio = {name: held.audio for name, held in held_out.items()}
+    found = dict(listener.share_out(audio, lambda n, x: held_out[n].measure(model, x), "testing"))
+    tallies, fits = zip(*(found[name] for name in held_out), strict=True)
+    is_vouched_for = all(held.is_vouched_for for held in held_out.values())
+    return np.concatenate(tallies), is_vouched_for or Fit(*np.sum(fits, axis=0)).is_believed

@@ -1,0 +1,226 @@
+"""A user's run: it takes EM's passes one by one, judges each, and hands back the best."""
+
+import logging
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any
+
+from countem_tf.adapt.checking import Labeler
+from countem_tf.adapt.holdout import Candidate, choose_held_out
+from countem_tf.adapt.inputs import Inputs
+from countem_tf.adapt.judging import HeldOut, judge
+from countem_tf.adapt.migration import migrate
+from countem_tf.adapt.other_instruments import measure_other_instruments
+from countem_tf.adapt.replay import with_replay
+from countem_tf.adapt.results import write_metrics, write_results
+from countem_tf.adapt.settings import TrainSettings
+from countem_tf.adapt.state import RunState
+from countem_tf.adapt.validation import Validation
+from countem_tf.alignment.verdicts import Finding, write_verdicts
+from countem_tf.audio.cache import CachedAudio
+from countem_tf.em.algorithm import CountEM
+from countem_tf.em.listening import Listener
+from countem_tf.errors import InputError
+from countem_tf.evaluation.tracks import ReferenceTrack, evaluate_activations
+from countem_tf.inference.activations import Activations
+from countem_tf.inference.predict import Predictor
+from countem_tf.labeling.labels import Labels
+from countem_tf.models.contract import NOTE_HEADS, Transcriber
+from countem_tf.scores.score import Counts
+from countem_tf.timing import SAMPLE_RATE_HZ
+from countem_tf.training.cluster import Cluster
+from countem_tf.training.loop import DivergedError, Loop
+from countem_tf.training.pipeline import Crops
+from countem_tf.training.run_folder import RunFolder
+from countem_tf.training.step import Trainer
+from countem_tf.training.teacher import frozen_copy
+
+_logger = logging.getLogger(__name__)
+
+
+class Run:
+    """Each stage skips what the restored state shows to be done."""
+
+    def __init__(
+        self,
+        model: Transcriber,
+        inputs: Inputs,
+        audio: Mapping[Path, CachedAudio],
+        cluster: Cluster,
+        folder: RunFolder,
+        settings: TrainSettings,
+    ) -> None:
+        self._model, self._inputs, self._audio = model, inputs, audio
+        self._folder, self._settings, self._is_chief = folder, settings, cluster.workers.is_chief
+        self._recordings = {name: audio[track.audio_path] for name, track in inputs.tracks.items()}
+        # Until a checkpoint is restored, the model is the one that the run began with.
+        self._start = frozen_copy(model, cluster)
+        trainer = Trainer(model, model.em_heads, cluster.strategy, settings, teacher=self._start)
+        self._loop = loop = Loop(trainer, cluster, folder, settings)
+        tree = loop.restore(partial(migrate, is_finished=folder.model.exists()))
+        self._state = state = RunState.from_tree(tree) if tree else RunState()
+        loop.state = state.to_tree
+
+        self._predictor = partial(
+            Predictor, strategy=cluster.strategy, tuning_cents=settings.labels.tuning_cents
+        )
+        self._listener = listener = Listener(self._predictor(model), cluster, loop)
+        if model.em_heads != NOTE_HEADS:
+            listener = replace(listener, predictor=self._predictor(model, model.em_heads))
+        self._labeler = Labeler(model, inputs, self._recordings, state, listener, settings)
+        self._em = CountEM(self._recordings, self._labeler, self._crops, listener, loop, state.em)
+
+    def finish(self) -> dict[str, Any]:
+        """Trains, writes the results, and returns the content of `metrics.json`."""
+        state = self._state
+        if is_new := not state.is_finished:
+            with self._loop.saving_on_signals():
+                self._train()
+                self._take_best()
+                state.is_finished = True
+                self._loop.save()
+        if not self._is_chief:
+            return state.report()
+        if is_new or not self._folder.model.exists() or not self._folder.metrics.exists():
+            write_metrics(self._folder, self._model, state, self._inputs.kinds)
+        models = self._model, self._start, self._listener.predictor
+        return write_results(self._folder, *models, state, self._recordings, self._inputs.kinds)
+
+    def _train(self) -> None:
+        state, settings = self._state, self._settings
+        if not state.em.passes:
+            _logger.info("listening to the recordings, and comparing the %s", self._inputs.kinds)
+        self._check_scores(1)
+        if settings.validation_share and not state.validation and not self._loop.step:
+            state.validation = self._hold_out()
+        self._measure(0)
+        try:
+            for number in self._em.passes(settings.em_iterations, settings.steps):
+                self._measure(number)
+                if number == settings.em_iterations:
+                    return
+                if state.validation and state.validation.has_converged(settings.convergence):
+                    _logger.info("stopping, since more passes are unlikely to help")
+                    return
+                self._check_scores(number + 1)
+        except DivergedError:
+            # Only validation keeps the weights of an earlier pass.
+            if not state.validation:
+                raise
+            state.validation.diverged_at_step = self._loop.step + 1
+
+    def _check_scores(self, number: int) -> None:
+        self._labeler.check(number)
+        table = self._folder.path / "scores.csv"
+        if self._is_chief:
+            write_verdicts(table, {name: self._state.verdicts[name] for name in self._recordings})
+        held_out_s = self._state.held_out_s
+        if all(held_out_s.get(name) == 0 for name in self._state.em.estimates):
+            raise InputError(
+                f"none of the {self._inputs.kinds} fit their recordings (see {table}). Check the "
+                "pairs, or trust them with --nocheck_scores in another --run_dir."
+            )
+
+    def _hold_out(self) -> Validation | None:
+        """None, if there is not even a passage to spare."""
+        candidates, labels = [], self._state.em.labels
+        for name, found in labels.items():
+            verdict, given = self._state.verdicts[name], self._inputs.scores[name]
+            # Two takes' counts may have been scaled to different repeats.
+            score = given if isinstance(given, Counts) else verdict.score or given
+            track = self._inputs.tracks[name]
+            seconds = self._recordings[name].num_samples / SAMPLE_RATE_HZ
+            candidates.append(Candidate(track, verdict, score, found.notes, seconds))
+        held_s = choose_held_out(candidates, self._settings.validation_share, self._settings.seed)
+        return Validation(held_s, {n: labels[n].to_tree() for n in held_s}) if held_s else None
+
+    @cached_property
+    def _held_out(self) -> dict[str, HeldOut]:
+        validation, held_out = self._state.validation, {}
+        assert validation
+        for name, start_s in validation.held_out_s.items():
+            labels = Labels.from_tree(validation.yardsticks[name])
+            audio, verdict = self._recordings[name], self._state.verdicts[name]
+            held_out[name] = HeldOut(audio, start_s, labels, verdict, self._settings)
+        return held_out
+
+    def _crops(self, labels: Mapping[str, Labels]) -> Crops:
+        """Of the music that is not held out, and of rendered music beside it."""
+        held_out_s, heads = self._state.held_out_s, self._model.em_heads
+        own, taught = [], []
+        for name, found in labels.items():
+            audio = self._recordings[name]
+            if name in held_out_s:
+                audio = replace(audio, num_samples=round(held_out_s[name] * SAMPLE_RATE_HZ))
+            if audio.num_samples:
+                own.append((audio, found))
+                taught.append(heads[1:] if self._tells_only_onsets(name) else ())
+        recordings, weights = with_replay(own, self._settings)
+        taught += [heads] * (len(recordings) - len(own))
+        return Crops(self._model, recordings, self._settings, weights, taught)
+
+    def _tells_only_onsets(self, name: str) -> bool:
+        """Whether a recording's lengths and velocities must be held to the starting model's.
+
+        That is so for the paper's labels, and wherever notes may be missing whose lengths no one
+        has given. A model that is trained on its own lengths makes them worse.
+        """
+        verdict = self._state.verdicts[name]
+        may_be_a_part = Finding.UNCHECKED in verdict.findings and isinstance(verdict.score, Counts)
+        is_top_k = self._settings.labels.labeler == "top_k"
+        return is_top_k or may_be_a_part or Finding.PART in verdict.findings
+
+    def _measure(self, number: int) -> None:
+        validation = self._state.validation
+        if validation and len(validation.tallies) <= number:
+            self._validate(validation, number)
+        if len(self._state.metrics) == number:
+            self._state.metrics.append({})
+        for name, tracks in self._inputs.test_sets.items():
+            self._test(name, {track.name: track for track in tracks}, number)
+        if self._is_chief and len(self._state.metrics) == number + 1:
+            write_metrics(self._folder, self._model, self._state)
+
+    def _validate(self, validation: Validation, number: int) -> None:
+        model, listener, loop = self._model, self._listener, self._loop
+        if not number and loop.step:  # a run of an earlier format
+            model, listener = self._start, replace(listener, predictor=self._predictor(self._start))
+        tally, fits = judge(model, listener, self._held_out)
+        # The start is there to be improved on, however little it hears.
+        if validation.add(number, tally, fits=fits or not number) and number:
+            validation.weights = model.get_weights()
+        if not number:
+            self._hear_others(validation, "before", model, listener.predictor)
+        percent, kinds = validation.percents[-1] or 0.0, self._inputs.kinds
+        loop.summaries.scalars("validation", {"agreement": percent}, loop.step)
+        when = f"after pass {number}" if number else "before training"
+        _logger.info("%s, agreement with the held-out %s is %.1f %%", when, kinds, percent)
+
+    def _test(self, name: str, tracks: Mapping[str, ReferenceTrack], number: int) -> None:
+        """A test set is only reported on."""
+
+        def measure(track: str, activations: Activations) -> dict[str, Any]:
+            return vars(evaluate_activations(self._model, activations, tracks[track].reference))
+
+        metrics = self._state.metrics[number].setdefault(name, {})
+        if waiting := {n: self._audio[t.audio_path] for n, t in tracks.items() if n not in metrics}:
+            for track, values in self._listener.share_out(waiting, measure, f"measuring {name}"):
+                metrics[track] = values
+            mean = self._state.means(number)[name]
+            self._loop.summaries.metrics(name, mean, self._loop.step)
+            _logger.info("%s: P %.1f, R %.1f, F %.1f", name, mean.precision, mean.recall, mean.f)
+
+    def _take_best(self) -> None:
+        if validation := self._state.validation:
+            self._model.set_weights(validation.weights or self._start.get_weights())
+            self._hear_others(validation, "after", self._model, self._listener.predictor)
+
+    def _hear_others(
+        self, validation: Validation, when: str, model: Transcriber, predictor: Predictor
+    ) -> None:
+        if self._settings.labels.tuning_cents is not None:  # which is not the rendered clips'
+            predictor = self._predictor(model, tuning_cents=None)
+        validation.other_instruments[when] = found = measure_other_instruments(model, predictor)
+        self._loop.summaries.scalars("other_instruments", found, self._loop.step)
