@@ -16,62 +16,7 @@ import safetensors.torch
 import torch
 from piano_transcription_inference.models import Regress_onset_offset_frame_velocity_CRNN
 from torch import nn
-
-HEADS = ("onset", "offset", "activation", "sustain", "velocity")
-
-
-class Convolutions(nn.Module):
-    def __init__(self, units):
-        super().__init__()
-        narrow, wide = units // 16, units // 8
-        steps = []
-        for index, (given, made) in enumerate([(1, narrow), (narrow, narrow), (narrow, wide)]):
-            steps += [nn.Conv2d(given, made, 3, padding=1), nn.BatchNorm2d(made), nn.ReLU()]
-            steps += [nn.MaxPool2d((1, 2)), nn.Dropout(0.25)] if index else []
-        self.cnn = nn.Sequential(*steps)
-        self.fc = nn.Sequential(nn.Linear(57 * wide, units), nn.Dropout(0.5))
-
-    def forward(self, mel):
-        return self.fc(self.cnn(mel[:, None]).permute(0, 2, 1, 3).flatten(2))
-
-
-class Recurrence(nn.Module):
-    def __init__(self, inputs, units):
-        super().__init__()
-        self.rnn = nn.LSTM(inputs, units // 2, batch_first=True, bidirectional=True)
-
-    def forward(self, sequence):
-        return self.rnn(sequence)[0]
-
-
-class OnsetsAndFrames(nn.Module):
-    """The module tree of NoteEM and CountEM, which is what names a checkpoint's tensors."""
-
-    def __init__(self, units, onset_units, instruments):
-        super().__init__()
-
-        def edges(size, outputs):
-            return nn.Sequential(
-                Convolutions(size), Recurrence(size, size), nn.Linear(size, outputs), nn.Sigmoid()
-            )
-
-        self.onset_stack = edges(onset_units, 88 * instruments)
-        self.offset_stack = edges(units, 88)
-        self.frame_stack = nn.Sequential(Convolutions(units), nn.Linear(units, 88), nn.Sigmoid())
-        self.combined_stack = nn.Sequential(
-            Recurrence(3 * 88, units), nn.Linear(units, 88), nn.Sigmoid()
-        )
-        self.velocity_stack = nn.Sequential(Convolutions(units), nn.Linear(units, 88 * instruments))
-
-    def forward(self, audio):
-        stft = torch.stft(audio, 2048, 512, window=torch.hann_window(2048), return_complex=True)
-        mel = (htk_filters() @ stft.abs()).clamp(min=1e-5).log().mT
-        onset, offset = self.onset_stack(mel), self.offset_stack(mel)
-        activation = self.frame_stack(mel)
-        any_onset = onset.unflatten(-1, (-1, 88)).amax(-2)
-        sustain = self.combined_stack(torch.cat([any_onset, offset, activation], -1))
-        outputs = onset[..., -88:], offset, activation, sustain, self.velocity_stack(mel)[..., -88:]
-        return dict(zip(HEADS, outputs, strict=True))
+from torch_onsets_frames import OnsetsAndFrames, log_mel
 
 
 def htk_filters():
@@ -89,7 +34,7 @@ def waveforms():
     return torch.tensor(audio, dtype=torch.float32)
 
 
-def roughen(model, audio):
+def roughen(model, inputs):
     """Makes every weight count: no zero bias, unit scale or default statistic, and lively heads."""
     for module in model.modules():
         if isinstance(module, nn.BatchNorm1d | nn.BatchNorm2d):
@@ -100,7 +45,7 @@ def roughen(model, audio):
     for name, parameter in model.named_parameters():
         if "bias" in name:
             parameter.normal_(std=0.2)
-    model.train()(audio[:, :4000])
+    model.train()(inputs)
     return model.eval()
 
 
@@ -121,12 +66,13 @@ def save_outputs(path, audio, outputs):
 
 
 def write_onsets_and_frames(folder, audio):
-    noteem = roughen(OnsetsAndFrames(32, 32, instruments=3), audio)
+    mel = log_mel(audio, htk_filters())
+    noteem = roughen(OnsetsAndFrames(32, 32, instruments=3), mel[:, :8])
     save_legacy(noteem, folder / "noteem.pt")
-    save_outputs(folder / "noteem.npz", audio, noteem(audio))
+    save_outputs(folder / "noteem.npz", audio, noteem(mel))
 
-    model = roughen(OnsetsAndFrames(48, 72, instruments=1), audio)
-    save_outputs(folder / "countem.npz", audio, model(audio))
+    model = roughen(OnsetsAndFrames(48, 72, instruments=1), mel[:, :8])
+    save_outputs(folder / "countem.npz", audio, model(mel))
     state = model.state_dict()
     np.savez(folder / "state.npz", **{name: tensor.numpy() for name, tensor in state.items()})
     filters = {"melspectrogram.mel_basis": htk_filters()}
@@ -149,7 +95,7 @@ def write_onsets_and_frames(folder, audio):
 
 
 def write_kong(folder, audio):
-    model = roughen(Regress_onset_offset_frame_velocity_CRNN(100, 88), audio)
+    model = roughen(Regress_onset_offset_frame_velocity_CRNN(100, 88), audio[:, :4000])
     outputs = model(audio)
     names = {
         "onset": "reg_onset",

@@ -13,8 +13,8 @@ from countem_tf.models.stacks import (
     EDGE_LOGIT,
     SUSTAIN_LOGIT,
     VELOCITY_SCALE,
+    BatchNormalization,
     Conv2D,
-    batch_norm,
     run_stack,
     stack,
     to_keys,
@@ -57,7 +57,7 @@ class Kong(Transcriber):
             onset_threshold=onset_threshold, sustain_threshold=sustain_threshold, **kwargs
         )
         self.width = width
-        self.input_norm = batch_norm(_IMAGE_NORM_EPSILON, dtype="float32")
+        self.input_norm = BatchNormalization(_IMAGE_NORM_EPSILON, dtype="float32")
         self.input_norm.build((None, None, MEL_BINS))
         self.onset_crnn = _crnn(width, 0.0)
         self.offset_crnn = _crnn(width, EDGE_LOGIT)
@@ -121,14 +121,14 @@ def _crnn(width: int, initial_output: float) -> keras.Sequential:
     for channels in _CHANNELS_PER_WIDTH:
         for _ in range(2):
             convolution = Conv2D(channels * width, use_bias=False)
-            blocks += [convolution, batch_norm(_IMAGE_NORM_EPSILON), layers.ReLU()]
+            blocks += [convolution, BatchNormalization(_IMAGE_NORM_EPSILON), layers.ReLU()]
         blocks += [layers.AveragePooling2D((1, 2)), layers.Dropout(0.2)]
     return stack(
         MEL_BINS,
         *blocks,
         layers.Reshape((-1, flat_size(width))),
         layers.Dense(DENSE_UNITS_PER_WIDTH * width, use_bias=False),
-        batch_norm(),
+        BatchNormalization(),
         layers.ReLU(),
         layers.Dropout(0.5),
         *_recurrences(width, 2, initial_output),

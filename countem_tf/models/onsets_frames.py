@@ -13,8 +13,8 @@ from countem_tf.models.stacks import (
     EDGE_LOGIT,
     SUSTAIN_LOGIT,
     VELOCITY_SCALE,
+    BatchNormalization,
     Conv2D,
-    batch_norm,
     run_stack,
     stack,
     to_keys,
@@ -130,7 +130,7 @@ def _convolutions(units: int) -> list[keras.Layer]:
     """`[batch, frames, 229]` to `[batch, frames, units]`."""
     found = [layers.Reshape((-1, MEL_BINS, 1))]
     for channels, pools in ((units // 16, False), (units // 16, True), (units // 8, True)):
-        found += [Conv2D(channels), batch_norm(), layers.ReLU()]
+        found += [Conv2D(channels), BatchNormalization(), layers.ReLU()]
         if pools:
             found += [layers.MaxPooling2D((1, 2)), layers.Dropout(0.25)]
     flat = layers.Reshape((-1, flat_size(units)))

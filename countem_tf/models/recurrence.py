@@ -42,14 +42,26 @@ class BothWays(keras.layers.Bidirectional):
         by_frame = tf.transpose(sequences, [1, 0, 2])
         forwards, backwards = (tf.tensordot(by_frame, kernel, 1) for kernel in kernels)
         inputs = tf.stack([forwards, tf.reverse(backwards, [0])], axis=1) + input_bias
-        product = _trained_product if training else tf.matmul
 
-        def step(state: _State, now: tf.Tensor) -> _State:
-            past = tf.stack([*map(product, tf.unstack(state[0]), recurrent)])
+        @tf.custom_gradient
+        def zeros_for(kernels: tf.Tensor) -> tuple[tf.Tensor, Any]:
+            """Added to each frame's product, they gather its kernel's gradient for one sum."""
+
+            def gradient(upstream: tf.Tensor) -> tf.Tensor:
+                return tf.einsum("tdbu,tdbg->dug", outputs[:-1], upstream[1:])
+
+            return tf.zeros_like(inputs), gradient
+
+        def step(state: _State, frame: tuple[tf.Tensor, tf.Tensor]) -> _State:
+            now, zeros = frame
+            past = zeros + tf.stack([*map(_product, tf.unstack(state[0]), fixed, transposed)])
             return _lstm(now + past, state[1]) if is_lstm else _gru(now, past + state_bias, *state)
 
-        zeros = tf.zeros([2, tf.shape(sequences)[0], self.forward_layer.units], sequences.dtype)
-        outputs = tf.scan(step, inputs, (zeros, zeros) if is_lstm else (zeros,))[0]
+        fixed = [tf.stop_gradient(kernel) for kernel in recurrent]
+        transposed = [tf.transpose(kernel) for kernel in fixed]
+        frames = inputs, zeros_for(tf.stack(recurrent))
+        first = tf.zeros([2, tf.shape(sequences)[0], self.forward_layer.units], sequences.dtype)
+        outputs = tf.scan(step, frames, (first, first) if is_lstm else (first,))[0]
         forwards, backwards = tf.unstack(outputs, axis=1)
         return tf.transpose(tf.concat([forwards, tf.reverse(backwards, [0])], -1), [1, 0, 2])
 
@@ -68,10 +80,6 @@ def _gru(now: tf.Tensor, past: tf.Tensor, hidden: tf.Tensor) -> _State:
 
 
 @tf.custom_gradient
-def _trained_product(rows: tf.Tensor, kernel: tf.Tensor) -> tuple[tf.Tensor, Any]:
-    def gradients(upstream: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-        # TensorFlow's own transposes the kernel, which without oneDNN takes many times as long.
-        of_rows = tf.transpose(tf.matmul(kernel, upstream, transpose_b=True))
-        return of_rows, tf.matmul(rows, upstream, transpose_a=True)
-
-    return rows @ kernel, gradients
+def _product(rows: tf.Tensor, kernel: tf.Tensor, transposed: tf.Tensor) -> tuple[tf.Tensor, Any]:
+    # TensorFlow's own gradient would transpose the kernel at every frame.
+    return rows @ kernel, lambda upstream: (upstream @ transposed, None, None)

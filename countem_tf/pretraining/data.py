@@ -19,6 +19,7 @@ from countem_tf.scores.score import Counts, Score
 from countem_tf.synthesis import piper
 from countem_tf.synthesis.collection import read_collection
 from countem_tf.synthesis.corpus import Recipe, render_corpus
+from countem_tf.synthesis.scenes import SCENES
 from countem_tf.synthesis.sources import sample_folders
 from countem_tf.system.file_tree import file_digest
 from countem_tf.training.run_folder import RECIPE_DIGEST, RunFolder
@@ -63,8 +64,13 @@ class PretrainData:
     def validation(self) -> list["LabelledAudio"]:
         """Clips of the validation sources. Their songs have the same speakers as in training."""
         settings, sources = self.settings, tuple(self.settings.validation_sources)
-        recipe = Recipe(
-            sources, _VALIDATION_SEED, speech=self.recipe.speech, song_share=settings.song_share
+        recipe = replace(
+            self.recipe,
+            sound_sources=sources,
+            seed=_VALIDATION_SEED,
+            collection=(),
+            midi_share=0.0,
+            held_out=(),
         )
         clips = render_corpus(recipe, settings.validation_hours, settings.audio_dir)
         return [(audio, Labels(notes)) for audio, notes in clips if len(notes)]
@@ -112,6 +118,8 @@ class PretrainData:
 
 
 def _recipe(settings: PretrainSettings) -> Recipe:
+    if unknown := [name for name in settings.scenes if name not in SCENES]:
+        raise InputError(f"--scenes={unknown[0]} is not valid. Give some of {', '.join(SCENES)}.")
     trained_on, validated_on = (
         {folder.resolve() for folder in sample_folders(names)}
         for names in (settings.sound_sources, settings.validation_sources)
@@ -125,6 +133,7 @@ def _recipe(settings: PretrainSettings) -> Recipe:
         speech=speech,
         song_share=settings.song_share,
         held_out=held_out,
+        scenes=tuple(settings.scenes),
     )
     if settings.midi_dir:
         collection = read_collection(settings.midi_dir)

@@ -42,6 +42,8 @@ class Recipe:
     song_share: float = 0.0
     #: Folders of samples that are not used, though they lie within a source.
     held_out: tuple[Path, ...] = ()
+    #: Names of `scenes.SCENES` to draw evenly; with none, all are drawn by their shares.
+    scenes: tuple[str, ...] = ()
 
     def digest(self) -> str:
         """Changes with the recipe and the content of its files, and not with the renderer."""
@@ -57,6 +59,7 @@ class Recipe:
             _fingerprints(self.speech),
             self.song_share,
             _fingerprints(samples),
+            *self.scenes,
         )
 
     def key(self) -> str:
@@ -126,7 +129,7 @@ def _render_clip(recipe: Recipe, sources: Sources, path: Path) -> None:
     elif recipe.song_share and rng.random() < recipe.song_share:
         parts = scenes.compose(rng, CLIP_S, pick(rng, scenes.SONG_SCENES))
     else:
-        parts = scenes.compose(rng, CLIP_S)
+        parts = scenes.compose(rng, CLIP_S, pick(rng, recipe.scenes) if recipe.scenes else None)
     audio, notes = scenes.render(rng, parts, CLIP_S, sources)
     store_audio(path, audio)
     with atomic_path(path.with_suffix(".npy")) as partial:

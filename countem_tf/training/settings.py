@@ -150,6 +150,9 @@ class PretrainSettings(RunSettings):
         "Names (see docs/pretraining.md), SoundFonts, or folders of single notes named by pitch. "
         "A repeated one is drawn more often.",
     )
+    scenes: tuple[str, ...] = option(
+        (), "Compose only these kinds of music, such as piano,guitar; all kinds by default."
+    )
     speech_sources: tuple[str, ...] = option(
         (), "Speech whose syllables are sung: recordings, folders of them, or Piper voices by name."
     )

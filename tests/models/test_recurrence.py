@@ -54,19 +54,14 @@ def test_outputs_and_gradients_equal_those_of_keras(kind, training):
 
 
 @either_kind
-def test_no_frame_reads_the_inputs_kernel_or_transposes_the_states(kind):
-    """Without oneDNN, either doubles a training step of Onsets and Frames."""
+def test_a_frame_only_multiplies_by_the_states_kernel(kind):
+    """To read the input's kernel, to transpose or to sum a kernel's gradient there is slow."""
     layer, _ = ours_and_keras(kind)
     gates = layer.forward_layer.cell.kernel.shape[1]
     loops = traced(layer, True).graph._functions.values()
-    operands = [
-        (tuple(operand.shape), op.get_attr(flag))
-        for function in loops
-        for op in function.graph.get_operations()
-        if op.type == "MatMul"
-        for operand, flag in zip(op.inputs, ["transpose_a", "transpose_b"], strict=True)
-    ]
-    assert {found for found in operands if None not in found[0]} == {((UNITS, gates), False)}
+    products = [op for f in loops for op in f.graph.get_operations() if op.type == "MatMul"]
+    assert {tuple(op.inputs[1].shape) for op in products} == {(UNITS, gates), (gates, UNITS)}
+    assert not any(op.get_attr("transpose_a") or op.get_attr("transpose_b") for op in products)
 
 
 def test_recurrent_layers_made_while_a_model_loads_are_not_taken_for_each_other():

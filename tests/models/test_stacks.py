@@ -11,18 +11,18 @@ from processes import ROOT
 
 from countem_tf.models.kong import Kong
 from countem_tf.models.onsets_frames import OnsetsAndFrames
-from countem_tf.models.stacks import Conv2D
+from countem_tf.models.stacks import BatchNormalization, Conv2D
 
 AUDIO = np.random.default_rng(0).normal(0, 0.1, (2, 400)).astype(np.float32)
 
 TWO_REPLICAS = """
 import numpy as np, tensorflow as tf
-from countem_tf.models.stacks import batch_norm, stack
+from countem_tf.models.stacks import BatchNormalization, stack
 [cpu] = tf.config.list_physical_devices("CPU")
 tf.config.set_logical_device_configuration(cpu, [tf.config.LogicalDeviceConfiguration()] * 2)
 strategy = tf.distribute.MirroredStrategy(["CPU:0", "CPU:1"])
 with strategy.scope():
-    norm = stack(1, batch_norm())
+    norm = stack(1, BatchNormalization())
 shares = strategy.experimental_distribute_values_from_function(
     lambda context: tf.fill([1, 3, 1], 10.0 + 20.0 * context.replica_id_in_sync_group)
 )
@@ -101,19 +101,33 @@ def test_a_batch_of_one_is_convolved_as_in_a_larger_batch(frames):
     np.testing.assert_allclose(layer(images[:1]), layer(images)[:1], atol=1e-6)
 
 
-@pytest.mark.parametrize("batch", [1, 2])
-def test_a_convolution_has_the_gradients_of_keras(batch):
-    images = tf.constant(np.random.default_rng(0).standard_normal((batch, 7, 5, 2), "f"))
-    ours, theirs = Conv2D(3), keras.layers.Conv2D(3, 3, padding="same")
+def assert_trains_like(ours, theirs, shape):
+    """The same outputs, gradients and statistics."""
+    rng = np.random.default_rng(0)
+    images = tf.constant(rng.standard_normal(shape, "f"))
     for layer in ours, theirs:
         layer.build(images.shape)
+    ours.set_weights([rng.normal(0, 0.2, weight.shape) for weight in ours.weights])
     theirs.set_weights(ours.get_weights())
 
-    def gradients(layer):
+    def results(layer):
         with tf.GradientTape() as tape:
             tape.watch(images)
-            loss = tf.sin(layer(images))
-        return tape.gradient(loss, [images, *layer.weights])
+            outputs = tf.sin(layer(images, training=True))
+        return [outputs, *tape.gradient(outputs, [images, *layer.trainable_weights])]
 
-    for found, expected in zip(gradients(ours), gradients(theirs), strict=True):
-        np.testing.assert_allclose(found, expected, atol=2e-5)
+    found, expected = ([*results(layer), *layer.get_weights()] for layer in (ours, theirs))
+    for value, wanted in zip(found, expected, strict=True):
+        np.testing.assert_allclose(value, wanted, atol=5e-5)
+
+
+@pytest.mark.parametrize(("batch", "channels"), [(1, 2), (2, 2), (2, 32), (3, 33)])
+def test_a_convolution_has_the_gradients_of_keras(batch, channels):
+    assert_trains_like(
+        Conv2D(3), keras.layers.Conv2D(3, 3, padding="same"), (batch, 7, 5, channels)
+    )
+
+
+def test_batch_normalisation_has_the_gradients_and_statistics_of_keras():
+    theirs = keras.layers.BatchNormalization(momentum=0.9, epsilon=1e-5)
+    assert_trains_like(BatchNormalization(), theirs, (2, 7, 5, 3))
