@@ -54,7 +54,7 @@ class TrainSettings(RunSettings):
     convergence: float = option(
         0.01,
         "Stop after a pass whose held-out agreement is less than this share above the starting "
-        "model's; 0 never stops.",
+        "model's, if that was good already or the pass did harm; 0 never stops.",
         within=(0, 1),
     )
     keep_times_within_seconds: float = option(

@@ -8,6 +8,8 @@ import numpy as np
 
 from countem_tf.evaluation.agreement import agreement_percent, is_better
 
+_GOOD_PERCENT = 90.0
+
 
 @dataclass
 class Validation:
@@ -44,9 +46,13 @@ class Validation:
         return self.best == number
 
     def has_converged(self, share: float) -> bool:
-        """Whether the latest pass's agreement is less than this share above the start's."""
+        """Whether the latest pass gained less than this share on the start, with no more to come.
+
+        Mistakes cancel in counts, so a model that agrees poorly may be learning without a gain.
+        """
         start, *_, latest = (percent or 0.0 for percent in self.percents)
-        return bool(share) and latest < (1 + share) * start
+        may_be_learning = start < _GOOD_PERCENT and self.best == len(self.tallies) - 1
+        return bool(share) and latest < (1 + share) * start and not may_be_learning
 
     def _fit_tallies(self) -> dict[int, np.ndarray]:
         measured = enumerate(self.tallies)

@@ -66,8 +66,11 @@ def test_a_pass_counts_only_if_the_scores_fit_what_it_hears():
     ("shared", "share", "stops"),
     [
         ([500, 600, 590], 0.01, False),
-        ([500, 503], 0.01, True),
-        ([500, 600], 0.3, True),
+        ([500, 503], 0.01, False),
+        ([500, 400], 0.01, True),
+        ([950, 953], 0.01, True),
+        ([950, 970], 0.01, False),
+        ([950, 970], 0.3, True),
         ([500, 400], 0, False),
     ],
 )
