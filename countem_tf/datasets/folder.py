@@ -55,9 +55,9 @@ def load(root: Path) -> list[Track]:
     ]
 
 
-def find_scores(folder: Path) -> dict[str, Path]:
-    """The scores at any depth, by their path below `folder` without the suffix."""
-    return _choose(folder, _scores_by_name(folder, visible_files(folder)))
+def find_scores(folder: Path, wanted: Callable[[Path], bool] | None = None) -> dict[str, Path]:
+    """The `wanted` scores at any depth, by their path below `folder` without the suffix."""
+    return _choose(folder, _scores_by_name(folder, list(filter(wanted, visible_files(folder)))))
 
 
 def find_references(tracks: Iterable[Track], folder: Path, flag: str) -> dict[str, Path]:
