@@ -1,8 +1,8 @@
 """usage: countem evaluate FOLDER [--dataset=NAME] [--split=S] [--model=M]
        countem evaluate --estimates=E --references=R
 
-Prints note precision, recall and F (onsets within 50 ms), F with offsets, and F-histogram for each
-track, and their mean. References must be aligned to the recordings.
+Prints note precision, recall and F (onsets within 50 ms), F with offsets, F-histogram, frame F and
+F with velocity for each track, and their mean. References must be aligned to the recordings.
 """
 
 import json

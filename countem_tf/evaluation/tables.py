@@ -1,20 +1,27 @@
 """Metrics as a table for people and as JSON for programs."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass
 
 from countem_tf.evaluation.metrics import Metrics, mean_metrics
 
-_COLUMNS = {
-    "P": "{0.precision:.1f}",
-    "R": "{0.recall:.1f}",
-    "F": "{0.f:.1f}",
-    "F+offset": "{0.offset_f:.1f}",
-    "F-histogram": "{0.histogram_f:.1f}",
-    "notes": "{0.reference_notes}",
-    "found": "{0.estimated_notes}",
+#: By field of `Metrics`. Scripts read columns by their place, so new ones go last.
+HEADINGS = {
+    "precision": "P",
+    "recall": "R",
+    "f": "F",
+    "offset_f": "F+offset",
+    "histogram_f": "F-histogram",
+    "reference_notes": "notes",
+    "estimated_notes": "found",
+    "frame_f": "F-frame",
+    "velocity_f": "F+velocity",
+    "offset_velocity_f": "F+offset+velocity",
 }
+NOT_MEASURED = "n/a"
+# These fit in 80 columns.
+_BRIEF = tuple(HEADINGS)[:7]
 
 
 @dataclass(frozen=True)
@@ -32,22 +39,35 @@ class Report:
         return json.dumps({**asdict(self), "mean": asdict(self.mean)}, indent=2)
 
     def __str__(self) -> str:
-        return format_table(self.tracks)
+        return format_table(self.tracks, fields=tuple(HEADINGS))
 
 
-def format_table(tracks: Mapping[str, Metrics], *, mean: bool = True) -> str:
+def format_table(
+    tracks: Mapping[str, Metrics], *, mean: bool = True, fields: Sequence[str] = _BRIEF
+) -> str:
     """A row for each name and, unless `mean` is off, their mean with the total note counts."""
     named = list(tracks.items())
     if mean:
         named.append(("mean", mean_metrics(tracks.values())))
-    rows = [["", *_COLUMNS]]
-    for name, metrics in named:
-        printable = "".join(letter if letter.isprintable() else "?" for letter in name)
-        rows.append([printable, *(cell.format(metrics) for cell in _COLUMNS.values())])
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    lines = [
-        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    ]
+    rows = [["", *(HEADINGS[field] for field in fields)]]
+    rows += [[name, *(_cell(getattr(row, field)) for field in fields)] for name, row in named]
+    lines = align_columns(rows)
     if mean:
         lines.insert(-1, "-" * len(lines[0]))
     return "\n".join(lines)
+
+
+def align_columns(rows: Iterable[Sequence[str]], text_columns: Container[int] = (0,)) -> list[str]:
+    """A line for each row, with text to the left and figures to the right."""
+    columns = []
+    for number, column in enumerate(zip(*rows, strict=True)):
+        cells = ["".join(x if x.isprintable() else "?" for x in cell) for cell in column]
+        justify, width = str.ljust if number in text_columns else str.rjust, max(map(len, cells))
+        columns.append([justify(cell, width) for cell in cells])
+    return ["  ".join(row).rstrip() for row in zip(*columns, strict=True)]
+
+
+def _cell(value: float | None) -> str:
+    if value is None:
+        return NOT_MEASURED
+    return str(value) if isinstance(value, int) else f"{value:.1f}"
