@@ -9,7 +9,7 @@ from typing import Any
 from countem_tf.adapt.validation import Validation
 from countem_tf.alignment.verdicts import Finding, Verdict
 from countem_tf.em.state import State
-from countem_tf.evaluation.metrics import Metrics, mean_metrics
+from countem_tf.evaluation.metrics import Metrics, mean_fields
 from countem_tf.notes import Notes
 from countem_tf.scores.score import Counts, Score
 
@@ -39,10 +39,11 @@ class RunState:
 
     def means(self, number: int) -> dict[str, Metrics]:
         """Each test set's mean after that pass."""
-        return {
-            name: mean_metrics(Metrics(**tracks[track]) for track in sorted(tracks))
-            for name, tracks in self.metrics[number].items()
-        }
+        return {name: Metrics(**mean) for name, mean in self._mean_fields(number).items()}
+
+    def _mean_fields(self, number: int) -> dict[str, dict[str, Any]]:
+        sets = self.metrics[number]
+        return {name: mean_fields(list(tracks.values())) for name, tracks in sets.items()}
 
     def outcome(self, kinds: str) -> str:
         """Whether training helped, in plain words. `kinds` is as `Inputs.kinds`."""
@@ -56,10 +57,7 @@ class RunState:
 
     def report(self) -> dict[str, Any]:
         """Its part of `metrics.json`."""
-        means = [
-            {name: vars(mean) for name, mean in self.means(number).items()}
-            for number in range(len(self.metrics))
-        ]
+        means = [self._mean_fields(number) for number in range(len(self.metrics))]
         iterations = [
             {
                 "iteration": number,
