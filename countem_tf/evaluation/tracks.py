@@ -5,7 +5,6 @@ could not be compared with anyone's.
 """
 
 import logging
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,13 +13,12 @@ from typing import TYPE_CHECKING
 from tqdm import tqdm
 
 from countem_tf.audio import check_audio
-from countem_tf.datasets.folder import find_scores, match_names, pair_names
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
 from countem_tf.evaluation.metrics import Metrics, compare_notes
+from countem_tf.evaluation.pairs import Side, read_pairs
 from countem_tf.inference.activations import Activations
 from countem_tf.notes import Notes
-from countem_tf.scores.read import read_notes, score_stem
 from countem_tf.system.file_tree import listed
 
 if TYPE_CHECKING:
@@ -76,58 +74,28 @@ def evaluate_model(
             track.name: evaluate_activations(model, activations, track.reference, onset_threshold)
             for track, activations in zip(progress, predictions, strict=True)
         }
-    _warn_if_unaligned(metrics)
+    _explain(metrics)
     return metrics
 
 
-def evaluate_files(estimates: Path, references: Path) -> dict[str, Metrics]:
-    """Compares a file with a file, or the files of one folder with those named alike."""
+def evaluate_estimates(estimates: Side, references: Side) -> dict[str, Metrics]:
+    """Each finished transcription's metrics, by its reference's name."""
     metrics = {
-        name: compare_notes(read_notes(reference), read_notes(estimate, allow_empty=True))
-        for name, (estimate, reference) in _pair_files(estimates, references).items()
+        name: compare_notes(reference, estimate)
+        for name, estimate, reference in read_pairs(estimates, references)
     }
-    _warn_if_unaligned(metrics)
+    _explain(metrics)
     return metrics
 
 
-def _pair_files(estimates: Path, references: Path) -> dict[str, tuple[Path, Path]]:
-    """The estimate and the reference for each name."""
-    found, true = _note_files(estimates, references), _note_files(references, estimates)
-    if estimates.samefile(references):
-        raise InputError(
-            f"{estimates}: is given as both --estimates and --references. Keep the two apart."
+def _explain(metrics: dict[str, Metrics]) -> None:
+    if names := [name for name, m in metrics.items() if m.velocity_f is None]:
+        rest = " Its mean is over the other tracks." * (len(names) < len(metrics))
+        _logger.info(
+            "no F with velocity for %s: the reference has no velocities, or all are alike.%s",
+            listed(names),
+            rest,
         )
-    if estimates.is_file() and references.is_file():
-        return dict.fromkeys(true, (estimates, references))
-    if estimates.is_file():
-        true = {name: true[name] for name, others in match_names(true, found).items() if others}
-        if len(true) != 1:
-            raise InputError(f"{estimates}: no single reference has its name. Name the file.")
-    pairs = pair_names(true, found, str(estimates), "estimate")
-    used = Counter(pairs.values())
-    if shared := [name for name, other in pairs.items() if used[other] > 1]:
-        raise InputError(f"{estimates}: one estimate fits {listed(shared)}. Give each its own.")
-    if references.is_dir() and (extra := sorted(found.keys() - used.keys())):
-        _logger.warning("%s: left out for lack of a reference: %s", estimates, listed(extra))
-    return {name: (found[other], true[name]) for name, other in pairs.items()}
-
-
-def _note_files(path: Path, other_side: Path) -> dict[str, Path]:
-    """A file, or a folder's files, by name; without the other side's, if they lie inside it."""
-    if path.is_file():
-        return {score_stem(path) or path.stem: path}
-    if not path.is_dir():
-        raise InputError(f"{path}: no such file or folder. Check the path.")
-    files = find_scores(path)
-    inner = other_side.resolve()
-    if path.resolve() in inner.parents:
-        files = {n: file for n, file in files.items() if not file.resolve().is_relative_to(inner)}
-    if not files:
-        raise InputError(f"{path}: holds no notes. Give a folder with MIDI files or note tables.")
-    return files
-
-
-def _warn_if_unaligned(metrics: dict[str, Metrics]) -> None:
     if names := [name for name, m in metrics.items() if m.histogram_f > max(60, 3 * m.f)]:
         _logger.warning(
             "the pitches agree but the times do not in %s. A reference needs the recording's own "

@@ -28,7 +28,9 @@ def test_a_table_and_a_json_file(tmp_path, capsys):
     for words in (["--json=out/scores.json"], ["--json", "out/scores.json"]):
         assert main([*FILES, *words]) == 0
         last_line = capsys.readouterr().out.splitlines()[-1]
-        assert last_line.split() == ["mean", "100.0", "62.5", "70.0", "70.0", "70.0", "8", "5"]
+        assert last_line.split()[:8] == ["mean", "100.0", "62.5", "70.0", "70.0", "70.0", "8", "5"]
+        # The one note of `b` has 39 of 169 frames, for an F of 37.5.
+        assert last_line.split()[8:] == ["68.8", "n/a", "n/a"]
         assert f_by_track((tmp_path / "out/scores.json").read_text()) == {"a": 100, "b": 40}
 
 
@@ -61,6 +63,34 @@ def test_a_model_scores_as_its_transcriptions_do(tone_model_file, tmp_path, caps
     main(["transcribe", model, "ref", "--output_dir=est", "--overwrite"])
     main([*FILES, "--json"])
     assert capsys.readouterr().out == direct
+
+
+@pytest.mark.parametrize("references", ["ref", "."])
+def test_the_two_files_of_a_transcription_are_one_estimate(tone_model_file, capsys, references):  # noqa: F811
+    flags = [f"--model={tone_model_file}", "--output_dir=est", "--overwrite", "--csv", "--bends"]
+    assert main(["transcribe", "ref", *flags]) == 0
+    capsys.readouterr()
+    assert main([*FILES, f"--references={references}"]) == 0
+    assert "warning" not in capsys.readouterr().err
+
+
+def test_a_table_that_differs_from_its_midi_file_is_warned_about(tmp_path, capsys):
+    write_note_table(tmp_path / "est/a.csv", TUNE)
+    write_note_table(tmp_path / "est/b.csv", TUNE)
+    (tmp_path / "est/verdicts.csv").write_text("recording,verdict\na,ok\n")
+    assert main(FILES) == 0
+    (warning,) = [line for line in capsys.readouterr().err.splitlines() if "warning" in line]
+    assert warning.endswith("one is used: b.mid; and not b.csv")
+
+
+def test_a_reference_without_velocities_is_named(tmp_path, capsys):
+    played = Notes.of(TUNE.onset_s, TUNE.offset_s, TUNE.pitch, [30, 50, 70, 90])
+    write_note_table(tmp_path / "ref/a.tsv", played)
+    write_midi(tmp_path / "est/a.mid", played)
+    assert main([*FILES, "--json"]) == 0
+    out, err = capsys.readouterr()
+    assert json.loads(out)["mean"]["velocity_f"] == 100
+    assert "no F with velocity for b: " in err and "mean is over the other tracks" in err
 
 
 def test_odd_estimates_are_scored_and_explained(tmp_path, capsys):
