@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from countem_tf.adapt.settings import TrainSettings
+    from countem_tf.api.comparison import compare
     from countem_tf.api.counting import count
     from countem_tf.api.evaluation import evaluate
     from countem_tf.api.labels import label
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 __version__ = "0.3.0"
 __all__ = ["InputError", "LabelSettings", "Notes", "TrainSettings", "count", "evaluate", "export"]
 __all__ += ["Stream", "label", "load_model", "predict", "train", "transcribe", "write_midi"]
+__all__ += ["compare"]
 
 _MODULES = {
     "InputError": "errors",
@@ -31,6 +33,7 @@ _MODULES = {
     "Notes": "notes",
     "Stream": "api.stream",
     "TrainSettings": "adapt.settings",
+    "compare": "api.comparison",
     "count": "api.counting",
     "evaluate": "api.evaluation",
     "export": "api.models",

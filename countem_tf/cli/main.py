@@ -26,6 +26,7 @@ COMMANDS = {
     "transcribe": "turn recordings into MIDI files",
     "listen": "print the notes of live audio, from a pipe or a microphone",
     "evaluate": "measure a model, or finished transcriptions, against references",
+    "compare": "print one table over run folders, with the mean and spread of seeds",
     "label": "align scores to their recordings, with no training",
     "count": "print how often a score plays each pitch",
     "export": "write a model as a SavedModel, or for LiteRT or ONNX",
