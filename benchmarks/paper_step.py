@@ -2,7 +2,7 @@
 """An EM step of Onsets and Frames at its published width, against the same layers in PyTorch.
 
 A step is the spectrogram, the onset stack, the weighted loss, clipping and Adam, on crops of
-20.48 s. Each framework runs in a process of its own, in turns. It needs Linux, and the `torch` extra.
+20.48 s. Each framework runs in a process of its own, in turns. It needs Linux and PyTorch.
 """
 
 import argparse

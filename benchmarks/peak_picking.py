@@ -16,7 +16,7 @@ from countem_tf.system.runtime import start_tensorflow
 start_tensorflow()
 
 from countem_tf.inference.predict import Predictor
-from countem_tf.labeling.top_k import pick_peaks
+from countem_tf.labeling.top_k import highest_peaks
 from countem_tf.models.storage import load_model
 
 FRAMES = 75_000
@@ -63,15 +63,15 @@ def main():
     predict = Predictor(model)
     audio = np.random.default_rng(0).standard_normal(FRAMES * model.hop_samples, np.float32)
     predict_s = timeit.timeit(lambda: predict(audio), timer=timer, number=1)
-    print("| window | NumPy sort | pick_peaks | speed-up | of predicting and picking |")
+    print("| window | NumPy sort | highest_peaks | speed-up | of predicting and picking |")
     print("|---" * 5 + "|")
     for name, window_frames in {"1 s": 31, "30 s": 938, "whole track": FRAMES}.items():
         case = make_case(window_frames)
-        plain, ours = (sorted(zip(*f(*case), strict=True)) for f in (numpy_sort, pick_peaks))
+        plain, ours = (sorted(zip(*f(*case), strict=True)) for f in (numpy_sort, highest_peaks))
         assert plain == ours
         plain_s, ours_s = (
             min(timeit.repeat(lambda f=f, case=case: f(*case), timer=timer, number=1, repeat=7))
-            for f in (numpy_sort, pick_peaks)
+            for f in (numpy_sort, highest_peaks)
         )
         print(
             f"| {name} | {plain_s * 1e3:.0f} ms | {ours_s * 1e3:.0f} ms | {plain_s / ours_s:.1f}x |"

@@ -13,33 +13,44 @@ if TYPE_CHECKING:
     from countem_tf.api.counting import count
     from countem_tf.api.evaluation import evaluate
     from countem_tf.api.labels import label
+    from countem_tf.api.library import em_passes, from_keras, pick_peaks
     from countem_tf.api.models import export, load_model
     from countem_tf.api.stream import Stream
     from countem_tf.api.training import train
     from countem_tf.api.transcription import predict, transcribe
     from countem_tf.errors import InputError
     from countem_tf.labeling.settings import LabelSettings
+    from countem_tf.models.contract import Transcriber
     from countem_tf.notes import Notes
+    from countem_tf.pretraining.run import pretrain
     from countem_tf.scores.write import write_midi
+    from countem_tf.training.settings import PretrainSettings
 
 __version__ = "0.3.0"
 __all__ = ["InputError", "LabelSettings", "Notes", "TrainSettings", "count", "evaluate", "export"]
 __all__ += ["Stream", "label", "load_model", "predict", "train", "transcribe", "write_midi"]
-__all__ += ["compare"]
+__all__ += ["PretrainSettings", "Transcriber", "compare", "em_passes", "from_keras", "pick_peaks"]
+__all__ += ["pretrain"]
 
 _MODULES = {
     "InputError": "errors",
     "LabelSettings": "labeling.settings",
     "Notes": "notes",
+    "PretrainSettings": "training.settings",
     "Stream": "api.stream",
     "TrainSettings": "adapt.settings",
+    "Transcriber": "models.contract",
     "compare": "api.comparison",
     "count": "api.counting",
+    "em_passes": "api.library",
     "evaluate": "api.evaluation",
     "export": "api.models",
+    "from_keras": "api.library",
     "label": "api.labels",
     "load_model": "api.models",
+    "pick_peaks": "api.library",
     "predict": "api.transcription",
+    "pretrain": "pretraining.run",
     "train": "api.training",
     "transcribe": "api.transcription",
     "write_midi": "scores.write",
@@ -49,6 +60,8 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    if name == "Transcriber":
+        importlib.import_module(f"{__name__}.system.runtime").require_tensorflow()
     return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
 
 

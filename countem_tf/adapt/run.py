@@ -27,7 +27,9 @@ from countem_tf.evaluation.tracks import ReferenceTrack, evaluate_activations
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.predict import Predictor
 from countem_tf.labeling.labels import Labels
-from countem_tf.models.contract import NOTE_HEADS, Transcriber
+from countem_tf.models.contract import Transcriber
+from countem_tf.models.kong import Kong
+from countem_tf.models.onsets_frames import OnsetsAndFrames
 from countem_tf.scores.score import Counts
 from countem_tf.timing import SAMPLE_RATE_HZ
 from countem_tf.training.cluster import Cluster
@@ -67,7 +69,7 @@ class Run:
             Predictor, strategy=cluster.strategy, tuning_cents=settings.labels.tuning_cents
         )
         self._listener = listener = Listener(self._predictor(model), cluster, loop)
-        if model.em_heads != NOTE_HEADS:
+        if model.em_heads != model.note_heads:
             listener = replace(listener, predictor=self._predictor(model, model.em_heads))
         self._labeler = Labeler(model, inputs, self._recordings, state, listener, settings)
         self._em = CountEM(self._recordings, self._labeler, self._crops, listener, loop, state.em)
@@ -92,6 +94,12 @@ class Run:
         state, settings = self._state, self._settings
         if not state.em.passes:
             _logger.info("listening to the recordings, and comparing the %s", self._inputs.kinds)
+        if settings.labels.labeler == "top_k" and not isinstance(
+            self._model, OnsetsAndFrames | Kong
+        ):
+            _logger.warning(
+                "this is not one of the paper's models; docs/paper.md says how to get them"
+            )
         self._check_scores(1)
         if settings.validation_share and not state.validation and not self._loop.step:
             state.validation = self._hold_out()

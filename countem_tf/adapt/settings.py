@@ -37,11 +37,6 @@ class TrainSettings(RunSettings):
         "Aligned notes of the training recordings, to report on. Never trained on.",
         fixed=False,
     )
-    init: Path | None = option(
-        None,
-        "A .keras file or a run folder to start from; the bundled model by default.",
-        fixed=False,
-    )
     em_iterations: int = option(
         3, "Labelling passes, each followed by its share of --steps.", within=(1, 1000)
     )

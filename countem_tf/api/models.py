@@ -43,8 +43,12 @@ def load_model(path: PathLike | None = None) -> "Transcriber":
 
 def to_model(model: ModelLike) -> "Transcriber":
     """The model itself, loaded if it is not yet. Callers share it, and must not change it."""
-    if hasattr(model, "em_heads"):
-        return model  # type: ignore[return-value]
+    if not isinstance(model, str | os.PathLike | None):
+        runtime.require_tensorflow()
+        from countem_tf.models.checks import check_model
+
+        check_model(model)
+        return model
     file = _prepare_for(model)
     import keras
 
@@ -108,12 +112,19 @@ def _export_file(folder: Path, model: ModelLike, format: str, overwrite: bool) -
         raise InputError('--format=onnx needs an extra. Run: pip install ".[onnx]"')
     if not (loaded := to_model(model)).is_portable:
         raise InputError(
-            f"--format={format} is for the compact model, and this is a {type(loaded).__name__}, "
-            "which has recurrent layers. Use --format=saved_model."
+            f"--format={format} is for the compact model and plain Keras networks, and this is a "
+            f"{type(loaded).__name__}. Use --format=saved_model."
         )
     from countem_tf.inference import portable
+    from countem_tf.models.checks import first_line
 
-    content = portable.to_onnx(loaded) if format == "onnx" else portable.to_litert(loaded)
+    try:
+        content = portable.to_onnx(loaded) if format == "onnx" else portable.to_litert(loaded)
+    except Exception as error:  # each converter has its own, for ops that it lacks
+        raise InputError(
+            f"--format={format} cannot hold this network ({first_line(error)}). Use "
+            "--format=saved_model."
+        ) from error
     with atomic_path(path) as partial:
         partial.write_bytes(content)
     _logger.info("%s: written", path)

@@ -13,6 +13,7 @@ from countem_tf.evaluation.tables import format_table
 from countem_tf.models.storage import architecture_of, load_model
 from countem_tf.system.runtime import require_tensorflow
 from countem_tf.training.run_folder import RunFolder
+from countem_tf.training.start import opened
 from countem_tf.training.workers import Workers
 
 
@@ -39,9 +40,12 @@ class TrainResult:
 
 def train(settings: TrainSettings) -> TrainResult:
     """Adapts a model and fills `settings.run_dir`. The same settings resume a run that stopped."""
-    workers, folder = Workers.from_environment(), RunFolder(settings, "train")
-    settings = folder.settings
-    inputs = read_inputs(settings, folder)
+    with opened(settings, "train") as run:
+        return _train(*run)
+
+
+def _train(folder: RunFolder, settings: TrainSettings) -> TrainResult:
+    workers, inputs = Workers.from_environment(), read_inputs(settings, folder)
     require_tensorflow(saves=True)
     from countem_tf.adapt.run import Run
     from countem_tf.training.launch import launched

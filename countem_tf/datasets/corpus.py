@@ -34,7 +34,8 @@ class Corpus:
         """The error for a folder that does not hold this dataset."""
         return InputError(
             f"{root}: {self.title} is not there ({cause}). Get it from {self.source}, and lay it "
-            f"out so that the folder holds {self.layout}; or name another folder."
+            f"out so that the folder holds {self.layout}; or name another folder. To try the "
+            "method without any data, run countem demo."
         )
 
     def incomplete(self, root: Path, missing: list[str]) -> InputError:

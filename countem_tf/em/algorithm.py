@@ -7,7 +7,7 @@ The lines of the paper's Algorithm 1, and where each is:
     Y_i, d_i = None, infinity               em.state.State
     repeat                                  CountEM.passes
       for i = 1 to N                        CountEM.label
-        Y_temp = PeakPick(f(a_i), h_i)      labeling.labelers.label_pair, labeling.top_k.pick_peaks
+        Y_temp = PeakPick(f(a_i), h_i)      labeling.top_k.highest_peaks
         h_pred = sum over t of f(a_i)       labeling.histograms.Histograms.window_sums
         d_temp = ||h_pred - h_i||           labeling.acceptance.histogram_distance
         if d_temp < d_i: take Y_temp        em.state.State.offer

@@ -7,7 +7,7 @@ import tensorflow as tf
 
 from countem_tf.models.contract import Heads, State, Transcriber, is_for_a_gpu
 from countem_tf.models.ops import ops_for
-from countem_tf.notes import NUM_KEYS
+from countem_tf.notes import DEFAULT_VELOCITY, NUM_KEYS
 from countem_tf.timing import samples_to_num_frames
 
 # A model may pad or fold time by a power of two; such a start keeps a chunk in step with the whole.
@@ -58,7 +58,7 @@ def predict_chunk(
     batch = audio[tf.newaxis]
     if is_for_a_gpu() or (stepper := model.stepper(batch, tuning_semitones)) is None:
         features = model.features(batch, tuning_semitones)
-        return to_activations(model.heads(features, names, training=False))
+        return to_activations(model.heads(features, names, False), names)
     frames = samples_to_num_frames(tf.size(audio), model.hop_samples)
     # The last step takes in a short remainder.
     num_steps = tf.maximum((frames + _STEP_FRAMES // 2) // _STEP_FRAMES, 1)
@@ -67,7 +67,7 @@ def predict_chunk(
         start, is_last = index * _STEP_FRAMES, tf.equal(index + 1, num_steps)
         stop = tf.where(is_last, frames, start + _STEP_FRAMES)
         heads, state = stepper.step(start, stop, state, is_last)
-        return to_activations(heads), state
+        return to_activations(heads, names), state
 
     return join_steps(step, num_steps, names, stepper.initial_state)
 
@@ -103,9 +103,16 @@ def join_steps(
     return {name: array.concat() for name, array in zip(names, done, strict=True)}
 
 
-def to_activations(heads: Heads) -> Heads:
-    """A model's heads, each `[1, frames, 88]`, as `[frames, 88]` between 0 and 1."""
-    return {
-        name: tf.clip_by_value(values[0], 0.0, 1.0) if name == "velocity" else tf.sigmoid(values[0])
-        for name, values in heads.items()
-    }
+def to_activations(heads: Heads, names: tuple[str, ...]) -> Heads:
+    """The named heads, each `[1, frames, 88]`, as `[frames, 88]` between 0 and 1.
+
+    Where a model lacks one, there is no sustain, and one velocity for all notes.
+    """
+
+    def convert(name: str) -> tf.Tensor:
+        if name not in heads:
+            return tf.zeros_like(heads["onset"][0]) + (name == "velocity") * DEFAULT_VELOCITY / 127
+        values = heads[name][0]
+        return tf.clip_by_value(values, 0.0, 1.0) if name == "velocity" else tf.sigmoid(values)
+
+    return {name: convert(name) for name in names}

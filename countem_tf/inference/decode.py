@@ -149,6 +149,11 @@ def _to_seconds(frames: tf.Tensor, model: Transcriber) -> tf.Tensor:
     return frames_to_seconds(tf.cast(frames, tf.float64), model.hop_samples)
 
 
+def shortest_note_s(model: Transcriber) -> float:
+    """The length of a note whose sustain never rises."""
+    return MIN_NOTE_S if "sustain" in model.all_heads else DEFAULT_NOTE_S
+
+
 def whole_frames(seconds: float, model: Transcriber) -> int:
     """A length in frames, rounded, and at least one."""
     return max(1, round(seconds_to_frames(seconds, model.hop_samples)))

@@ -10,7 +10,7 @@ from countem_tf.audio.level import BLOCK_SAMPLES, SILENCE_RMS
 from countem_tf.inference.chunks import join_steps, plan_chunks, predict_chunk
 from countem_tf.inference.decode import decode_rows
 from countem_tf.inference.tuning import WINDOW_SAMPLES, tuning_votes, votes_to_tuning, window_starts
-from countem_tf.models.contract import EXPORTING, NOTE_HEADS, Heads, State, Transcriber
+from countem_tf.models.contract import EXPORTING, Heads, State, Transcriber
 from countem_tf.system.atomic import atomic_path
 
 _logger = logging.getLogger(__name__)
@@ -56,10 +56,10 @@ def _predict(model: Transcriber, audio: tf.Tensor) -> Heads:
 
     def predict(index: tf.Tensor, state: State) -> tuple[Heads, State]:
         start, stop, skip, length = (column[index] for column in chunks)
-        heads = predict_chunk(model, gain * audio[start:stop], tuning, NOTE_HEADS)
+        heads = predict_chunk(model, gain * audio[start:stop], tuning, model.note_heads)
         return {name: values[skip : skip + length] for name, values in heads.items()}, state
 
-    return join_steps(predict, tf.size(chunks.num_frames), NOTE_HEADS)
+    return join_steps(predict, tf.size(chunks.num_frames), model.note_heads)
 
 
 def _windows(audio: tf.Tensor) -> tf.Tensor:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from countem_tf.inference.decode import MIN_NOTE_S, PEAK_RADIUS_S, SLOW_START_S, whole_frames
+from countem_tf.inference.decode import PEAK_RADIUS_S, SLOW_START_S, shortest_note_s, whole_frames
 from countem_tf.inference.maxima import inner_maxima
 from countem_tf.models.contract import NOTE_HEADS, Transcriber
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, SLIVER_S, Notes
@@ -94,7 +94,7 @@ class LiveDecoder:
 
     def _release(self, key: int, frame: float) -> None:
         if (note := self._sounding.get(key)) and math.isinf(note.offset_s):
-            note.offset_s = max(self._seconds(frame), note.onset_s + MIN_NOTE_S)
+            note.offset_s = max(self._seconds(frame), note.onset_s + shortest_note_s(self._model))
 
     def _end(self, key: int, latest_s: float) -> None:
         if note := self._sounding.pop(key, None):

@@ -33,7 +33,7 @@ def predict_latest(
     """
     step_frames, unwanted = model.stream_step_frames, ahead_frames
     if (stepper := model.stepper(audio, tuning)) is None:
-        heads = model.heads(model.features(audio, tuning), NOTE_HEADS, training=False)
+        heads = model.heads(model.features(audio, tuning), model.note_heads, False)
     else:
         stop = samples_to_num_frames(audio.shape[1], model.hop_samples) - model.margin_frames
         start = stop - step_frames if state else model.margin_frames
@@ -55,7 +55,7 @@ class LivePredictor:
         self.step_samples = model.stream_step_frames * model.hop_samples
         window_samples = self.step_samples + 2 * model.context_frames * model.hop_samples
         self._audio = np.zeros(max(window_samples, _VOTING_SAMPLES), np.float32)
-        given = model.default_tuning_semitones if tuning_cents is None else tuning_cents / 100
+        given = model.tuning_to_hear(tuning_cents)
         self._estimates_tuning, self._tuning, self._gain = given is None, given or 0.0, 1.0
         # The sums of the blocks' levels and of their squares; and of the `tuning_votes`.
         self._levels, self._votes = np.zeros(2), np.zeros(3)
@@ -66,8 +66,7 @@ class LivePredictor:
         def predict(audio: tf.Tensor, tuning: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
             window = audio[tf.newaxis, -window_samples:]
             heads, state = predict_latest(model, window, tuning, ahead_frames, state)
-            activations = to_activations(heads)
-            return tf.stack([activations[name] for name in NOTE_HEADS]), state
+            return tf.stack([*to_activations(heads, NOTE_HEADS).values()]), state
 
         # Both kinds of step are traced now, and not while the music plays.
         function, silence = tf.function(predict, autograph=False), tf.constant(self._audio)

@@ -12,7 +12,7 @@ import tensorflow as tf
 
 from countem_tf.audio.level import BLOCK_SAMPLES
 from countem_tf.inference.chunks import to_activations
-from countem_tf.inference.decode import MIN_NOTE_S, PEAK_RADIUS_S, SLOW_START_S, whole_frames
+from countem_tf.inference.decode import PEAK_RADIUS_S, SLOW_START_S, shortest_note_s, whole_frames
 from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
 from countem_tf.notes import LOWEST_PITCH
 from countem_tf.timing import SAMPLE_RATE_HZ, seconds_to_frames
@@ -51,7 +51,7 @@ def to_onnx(model: Transcriber) -> bytes:
 def _function(model: Transcriber) -> Any:
     def predict(audio: tf.Tensor, tuning_cents: tf.Tensor) -> Heads:
         features = model.portable_features(audio, tuning_cents / 100)
-        return to_activations(model.heads(features, NOTE_HEADS))
+        return to_activations(model.heads(features, model.note_heads, False), NOTE_HEADS)
 
     return tf.function(predict, input_signature=_INPUTS, autograph=False)
 
@@ -69,5 +69,5 @@ def _metadata(model: Transcriber) -> dict[str, Any]:
         "sustain_threshold": model.sustain_threshold,
         "peak_radius_frames": whole_frames(PEAK_RADIUS_S, model),
         "slow_start_frames": whole_frames(SLOW_START_S, model),
-        "min_note_s": MIN_NOTE_S,
+        "min_note_s": shortest_note_s(model),
     }

@@ -34,6 +34,7 @@ _LEAST_CHUNKS_IN_FLIGHT = 2
 _SHORT_AHEAD = 3
 _TUNING_WINDOWS_AT_A_TIME = 16
 _PROGRESS_AFTER_S = 3.0
+_GPU_MULTIPLE_FRAMES = 128
 
 
 class StoredAudio(Protocol):
@@ -99,10 +100,8 @@ class Predictor:
         tuning_cents: float | None = None,
     ) -> None:
         self._model = model
-        self._tuning = (
-            model.default_tuning_semitones if tuning_cents is None else tuning_cents / 100
-        )
-        self._heads = tuple(name for name in NOTE_HEADS if name == "onset" or name in heads)
+        self._tuning = model.tuning_to_hear(tuning_cents)
+        self._heads = tuple(name for name in model.note_heads if name == "onset" or name in heads)
         self._strategy = strategy
         self._num_replicas = 1 if strategy is None else len(strategy.extended.worker_devices)
         self._estimated_tunings: dict[str, Tuning] = {}
@@ -160,7 +159,7 @@ class Predictor:
 
         def run(chunks: list[list[int]]) -> None:
             semitones = tf.constant(tuning.result().semitones, tf.float32)
-            audio = [tf.constant(gain * source.read(start, stop)) for start, stop, _, _ in chunks]
+            audio = [tf.constant(gain * self._read(source, *chunk[:2])) for chunk in chunks]
             is_inside = chunks[0][0] > 0 and chunks[-1][1] < source.num_samples
             # Digital silence, as in a stem's rests, is the same in every frame: one is enough.
             if is_silent := is_inside and not any(map(np.any, audio)):
@@ -181,6 +180,18 @@ class Predictor:
             ),
             tuning,
             [pool.submit(run, row) for row in plan.reshape(-1, self._num_replicas, 4).tolist()],
+        )
+
+    def _read(self, source: StoredAudio, start: int, stop: int) -> np.ndarray:
+        """cuDNN tunes its kernels anew for each shape, so on a GPU a chunk has one of a few."""
+        if self._model.fills_a_core or not visible_gpus():
+            return source.read(start, stop)
+        multiple = _GPU_MULTIPLE_FRAMES * self._model.hop_samples
+        length = ((stop - start) // multiple + 1) * multiple - 1
+        samples = source.read(start, min(start + length, source.num_samples))
+        # Mirrored, as the paper's front ends do at the end of the audio.
+        return np.pad(
+            samples, (0, length - len(samples)), "reflect" if len(samples) else "constant"
         )
 
     def _chunks_side_by_side(self, num_frames: int) -> int:

@@ -21,11 +21,11 @@ def top_k_labels(pair: Pair) -> Labels:
     activations, target = pair.peaks.activations, pair.histograms
     # With windows of one frame every counted frame is a label: the paper's full supervision.
     radius = 0 if np.all(target.stop - target.start <= 1) else pair.settings.peak_radius_frames
-    picked = pick_peaks(activations.onset, target.start, target.stop, target.counts, radius)
+    picked = highest_peaks(activations.onset, target.start, target.stop, target.counts, radius)
     return Labels(notes_at(pair.model, activations, *picked), all_keys(target.gaps_s(activations)))
 
 
-def pick_peaks(
+def highest_peaks(
     onset: np.ndarray, start: np.ndarray, stop: np.ndarray, counts: np.ndarray, radius_frames: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The frames and keys, each `[n]`, of the highest peaks of `onset` `[frames, 88]`.

@@ -39,7 +39,7 @@ class CompactTranscriber(Transcriber):
     chunk_frames = 4096
     fills_a_core = True
     is_portable = True
-    em_heads = NOTE_HEADS
+    follows_tuning = True
 
     def __init__(
         self,

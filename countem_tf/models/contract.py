@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import keras
 import tensorflow as tf
 
+from countem_tf.errors import InputError
 from countem_tf.system.devices import visible_gpus
 
 #: The latest that can be read. A model is saved in the earliest format that can hold it.
@@ -38,6 +39,13 @@ def is_for_a_gpu() -> bool:
     return bool(visible_gpus()) and not EXPORTING.get()
 
 
+def register_class(kind: type) -> None:
+    """Lets this process load a user's class from a model file, as Keras's decorator would."""
+    is_registered = keras.saving.get_registered_name(kind) != kind.__name__
+    if not is_registered and not kind.__module__.startswith("keras."):
+        keras.saving.register_keras_serializable(package="own")(kind)
+
+
 class Transcriber(keras.Model):
     """Audio in, one `[batch, frames, 88]` tensor a head out, on the grid of `timing`.
 
@@ -45,29 +53,36 @@ class Transcriber(keras.Model):
     model may have `offset` and `activation` (a first estimate of `sustain`), used in training.
 
     The forward pass is `features` and then `heads`. A model may also offer it as a `stepper`.
+    Only `hop_samples` and `heads` have no default.
     """
 
     hop_samples: int
     #: Frames on each side of a chunk that its prediction needs.
-    context_frames: int
+    context_frames: int = 64
     #: How many of those `features` alone needs. Only a model with a `stepper` must say.
     margin_frames: int
     #: Frames predicted at a time, context aside.
-    chunk_frames: int
+    chunk_frames: int = 512
     #: True if crops do not affect each other and need little memory: a CPU gives each one core.
     fills_a_core: bool = False
     #: True if it has `portable_features`.
     is_portable: bool = False
     #: The paper's w.
-    positive_weight: float
+    positive_weight: float = 2.0
     #: The `level_rms` that a recording is brought to first; `None` leaves it as it is.
     target_rms: float | None = None
+    #: True if its `features` follow `tuning_semitones`.
+    follows_tuning: bool = False
     #: The tuning that it listens at unless told another; `None` estimates each recording's.
     default_tuning_semitones: float | None = 0.0
     #: Every head; pre-training trains them all.
     all_heads: tuple[str, ...] = NOTE_HEADS
-    #: What EM computes and trains: onsets, and any head that shares their weights.
-    em_heads: tuple[str, ...] = ("onset",)
+    #: True if onsets have weights of their own, so that EM need not touch the other heads.
+    has_separate_heads: bool = False
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        register_class(cls)
 
     def __init__(
         self,
@@ -86,13 +101,30 @@ class Transcriber(keras.Model):
     def features(self, audio: tf.Tensor, tuning_semitones: tf.Tensor | float = 0.0) -> tf.Tensor:
         """Float32 `[batch, samples]` to `[batch, frames, ...]`. Nothing here is trained.
 
-        Audio that lies `tuning_semitones` above A440 gives the features of audio in tune.
+        If it `follows_tuning`, audio that lies `tuning_semitones` above A440 gives the features of
+        audio in tune.
         """
-        raise NotImplementedError
+        return audio
 
     def heads(self, features: tf.Tensor, names: tuple[str, ...], training: bool = False) -> Heads:
         """The named heads in float32, computing only what they need."""
         raise NotImplementedError
+
+    @property
+    def note_heads(self) -> tuple[str, ...]:
+        """Those of `NOTE_HEADS` that it has."""
+        return tuple(name for name in NOTE_HEADS if name in self.all_heads)
+
+    @property
+    def em_heads(self) -> tuple[str, ...]:
+        """What EM computes and trains: onsets, and any head that would drift with them."""
+        return ("onset",) if self.has_separate_heads else self.note_heads
+
+    def tuning_to_hear(self, tuning_cents: float | None) -> float | None:
+        """In semitones: the one that is asked for, or else its default."""
+        if tuning_cents and not self.follows_tuning:
+            raise InputError("--tuning_cents is given, but this model hears only at A440. Omit it.")
+        return self.default_tuning_semitones if tuning_cents is None else tuning_cents / 100
 
     def stepper(self, audio: tf.Tensor, tuning_semitones: tf.Tensor) -> Stepper | None:
         """Steps over `[1, samples]`. Without them, each chunk or live step takes a forward pass."""
@@ -109,11 +141,11 @@ class Transcriber(keras.Model):
 
     def onset_target(self, distance_frames: tf.Tensor) -> tf.Tensor:
         """The training target of a frame that lies this far (>= 0) from the nearest onset."""
-        raise NotImplementedError
+        return tf.cast(distance_frames <= 0.5, tf.float32)
 
     def peak_shift_frames(self, before: Any, peak: Any, after: Any) -> Any:
         """How far past a peak's frame its onset lies, from three neighbouring probabilities."""
-        raise NotImplementedError
+        return 0 * peak  # a target in the nearest frame says nothing of that
 
     @functools.cached_property
     def onset_mass(self) -> float:
@@ -122,7 +154,7 @@ class Transcriber(keras.Model):
         return float(tf.reduce_sum(self.onset_target(distance_frames)))
 
     def call(self, audio: tf.Tensor, training: bool = False) -> Heads:
-        return self.heads(self.features(audio), self.all_heads, training)
+        return self.heads(self.features(audio, 0.0), self.all_heads, training)
 
     def build(self, input_shape: Any = None) -> None:
         """Makes the weights; their shapes do not depend on the input's."""

@@ -36,6 +36,7 @@ class OnsetsAndFrames(Transcriber):
     """
 
     positive_weight = 2.0
+    follows_tuning = has_separate_heads = True
     all_heads = ("onset", "offset", "activation", "sustain", "velocity")
     # Together 640 frames, the length of the authors' training segments.
     chunk_frames = 512
@@ -103,14 +104,6 @@ class OnsetsAndFrames(Transcriber):
             velocities = self.velocity_stack(features, training=training)
             found["velocity"] = velocities[..., -NUM_KEYS:] * VELOCITY_SCALE
         return {name: found[name] for name in names}
-
-    def onset_target(self, distance_frames: tf.Tensor) -> tf.Tensor:
-        """One in the nearest frame."""
-        return tf.cast(distance_frames <= 0.5, tf.float32)
-
-    def peak_shift_frames(self, before: tf.Tensor, peak: tf.Tensor, after: tf.Tensor) -> tf.Tensor:
-        """Zero: the targets say nothing of where in its frame an onset lies."""
-        return tf.zeros_like(peak)
 
     def get_config(self) -> dict[str, Any]:
         return super().get_config() | {

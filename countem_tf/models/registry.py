@@ -1,5 +1,6 @@
 """The architectures by name. Importing this also lets Keras load their files."""
 
+from countem_tf.models import plain  # noqa: F401
 from countem_tf.models.compact import CompactTranscriber
 from countem_tf.models.contract import Transcriber
 from countem_tf.models.kong import Kong

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
 BUNDLED_MODEL = Path(__file__).with_name("bundled.keras")
 MODEL_FILE_NAME = "model.keras"
-_MAX_CONFIG_BYTES = 1 << 20
+_MAX_CONFIG_BYTES = 16 << 20
 
 
 def find_model(path: str | Path | None) -> Path:
@@ -40,15 +40,24 @@ def architecture_of(path: str | Path | None) -> "type[Transcriber]":
 
     import keras
 
-    from countem_tf.models.contract import FORMAT_VERSION
-    from countem_tf.models.registry import ARCHITECTURES
+    from countem_tf.models import registry  # noqa: F401
+    from countem_tf.models.contents import foreign_names
+    from countem_tf.models.contract import FORMAT_VERSION, Transcriber
 
     config = _read_config(file)
-    known = {keras.saving.get_registered_name(model): model for model in ARCHITECTURES.values()}
-    version = config["config"].get("format_version")
-    if config["registered_name"] not in known or version not in range(1, FORMAT_VERSION + 1):
+    name = config["registered_name"]
+    kind = keras.saving.get_registered_object(name)
+    is_newer = not kind and name.startswith("countem_tf>")
+    if is_newer or config["config"]["format_version"] not in range(1, FORMAT_VERSION + 1):
         raise InputError(f"{file}: was made by a newer countem-tf. Upgrade to open it.")
-    return known[config["registered_name"]]
+    if foreign := next(foreign_names(config), None):
+        raise InputError(
+            f"{file}: needs the code of {foreign!r:.60}, and a model file is never allowed to run "
+            "any. In Python, import and register that class or function before loading."
+        )
+    if not (isinstance(kind, type) and issubclass(kind, Transcriber)):
+        raise _not_ours(file)
+    return kind
 
 
 def load_model(path: str | Path | None = None) -> "Transcriber":
@@ -58,11 +67,37 @@ def load_model(path: str | Path | None = None) -> "Transcriber":
 
     import keras
 
+    from countem_tf.models.checks import first_line
+
     try:
         return keras.saving.load_model(file, compile=False, safe_mode=True)
     except (ValueError, TypeError, KeyError, OSError, zipfile.BadZipFile) as error:
-        cause = str(error).strip().partition("\n")[0][:120]
-        raise InputError(f"{file}: cannot be loaded ({cause}). Copy it again.") from error
+        raise InputError(
+            f"{file}: cannot be loaded ({first_line(error)}). Copy it again."
+        ) from error
+
+
+def check_storable(model: "Transcriber") -> None:
+    """Refuses a loaded model that would not come back from its file."""
+    import keras
+
+    from countem_tf.models.checks import check_config, check_model, first_line
+    from countem_tf.models.contents import foreign_names
+
+    check_model(model)
+    try:
+        check_config(model)
+        if foreign := next(foreign_names(keras.saving.serialize_keras_object(model)), None):
+            raise InputError(
+                f"the model holds the code of {foreign!r}, which its file may not run. Use a Layer "
+                "class, or register it with @keras.saving.register_keras_serializable()."
+            )
+        type(model).from_config(model.get_config())
+    except (ValueError, TypeError, NotImplementedError) as error:
+        raise InputError(
+            f"the model cannot be made again from its config ({first_line(error)}). Each of its "
+            "own classes needs a get_config that returns the arguments of __init__."
+        ) from error
 
 
 def save_model(model: "Transcriber", path: str | Path) -> None:
@@ -103,8 +138,16 @@ def _read_config(file: Path) -> dict[str, Any]:
     if damaged:
         raise InputError(f"{file}: is damaged ({damaged} fails its checksum). Copy it again.")
     name = config.get("registered_name") if isinstance(config, dict) else None
-    if not str(name).startswith("countem_tf>") or not isinstance(config.get("config"), dict):
-        raise InputError(f"{file}: is not a countem-tf model. Give one made by train or pretrain.")
+    if not (isinstance(name, str) and isinstance(own := config.get("config"), dict)):
+        raise _not_ours(file)
+    if "format_version" not in own:
+        raise _not_ours(file)
     if file.suffix != ".keras":
         raise InputError(f"{file}: Keras opens only names that end in .keras. Rename it.")
     return config
+
+
+def _not_ours(file: Path) -> InputError:
+    return InputError(
+        f"{file}: is not a countem-tf model. Give one made by train, pretrain or from_keras."
+    )

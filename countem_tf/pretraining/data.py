@@ -42,9 +42,9 @@ class PretrainData:
     scores: list[Score | Counts]
 
     @classmethod
-    def read(cls, settings: PretrainSettings) -> "PretrainData":
+    def read(cls, settings: PretrainSettings, folder: RunFolder) -> "PretrainData":
         """A run finishes with the recordings that it began with."""
-        folder, tracks = RunFolder(settings, "pretrain"), []
+        tracks = []
         if settings.recordings_dir:
             tracks = load_tracks(DEFAULT_DATASET, settings.recordings_dir, "all")
             tracks = [track for track in tracks if not folder.is_new(track.name)]

@@ -21,6 +21,7 @@ from countem_tf.system.atomic import write_text
 from countem_tf.system.runtime import require_tensorflow
 from countem_tf.training.run_folder import RunFolder
 from countem_tf.training.settings import PretrainSettings
+from countem_tf.training.start import opened
 from countem_tf.training.workers import Workers
 
 _logger = logging.getLogger(__name__)
@@ -28,15 +29,14 @@ _logger = logging.getLogger(__name__)
 
 def pretrain(settings: PretrainSettings) -> Metrics:
     """Renders, trains and writes `model.keras`; resumes if it can. Returns validation metrics."""
-    workers, folder = Workers.from_environment(), RunFolder(settings, "pretrain")
-    settings = folder.settings
-    options, data = read_options(settings), PretrainData.read(settings)
-    init = {"--init": model_digest(find_model(settings.init))} if settings.init else {}
-
-    with folder.held() if workers.is_chief else nullcontext():
-        if workers.is_chief:
-            folder.tie_to_data({**data.digests(), **init})
-        return _train(settings, folder, workers, options, data)
+    workers = Workers.from_environment()
+    with opened(settings, "pretrain") as (folder, settings):
+        options, data = read_options(settings), PretrainData.read(settings, folder)
+        init = {"--init": model_digest(find_model(settings.init))} if settings.init else {}
+        with folder.held() if workers.is_chief else nullcontext():
+            if workers.is_chief:
+                folder.tie_to_data({**data.digests(), **init})
+            return _train(settings, folder, workers, options, data)
 
 
 def _train(

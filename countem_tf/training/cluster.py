@@ -1,10 +1,10 @@
 """The devices that a run uses, on one machine or, with `TF_CONFIG`, on several."""
 
-import itertools
 import json
 import logging
 import os
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -38,14 +38,26 @@ class Cluster:
     ) -> Iterator[Any]:
         """For each step, the next element of this worker's dataset for each of its replicas.
 
-        The strategy's own iterator runs an autotuner whatever the dataset's options say, and
-        closing it can wait out the tuner's sleep, of up to a minute.
+        While a step runs, a thread copies the next one's to their devices. The strategy's own
+        iterator runs an autotuner whatever the dataset's options say, and closing it can wait out
+        the tuner's sleep, of up to a minute.
         """
         strategy, workers = self.strategy, self.workers
         replicas = strategy.num_replicas_in_sync
         elements = iter(make(tf.distribute.InputContext(workers.count, workers.index, replicas)))
-        while shares := list(itertools.islice(elements, len(strategy.extended.worker_devices))):
-            yield strategy.experimental_distribute_values_from_function(lambda _: shares.pop(0))
+
+        def fetch() -> list[Any]:
+            shares = []
+            for device, element in zip(strategy.extended.worker_devices, elements, strict=False):
+                with tf.device(device):
+                    shares.append(tf.nest.map_structure(tf.identity, element))
+            return shares
+
+        with ThreadPoolExecutor(1) as thread:
+            coming = thread.submit(fetch)
+            while shares := coming.result():
+                coming = thread.submit(fetch)
+                yield strategy.experimental_distribute_values_from_function(lambda _: shares.pop(0))
 
     def exchange(self, message: bytes) -> list[bytes]:
         """Every worker's message, in their order. All must call this at the same point."""

@@ -61,6 +61,7 @@ def launched(
         keras.mixed_precision.set_global_policy(policy)
         if workers.is_chief and not resumes:
             save_model(model, folder.initial_model)
+        _logger.info("starting from %s", _describe(model, folder))
         report_devices(settings.replicas, training=True)
         if settings.replicas > 1 and not visible_gpus():
             _logger.warning(
@@ -80,3 +81,12 @@ def launched(
         raise WorkerLostError("another worker has stopped. Start every worker again.") from error
     finally:
         keras.mixed_precision.set_global_policy(policy)
+
+
+def _describe(model: Transcriber, folder: RunFolder) -> str:
+    source = folder.settings.init
+    if source == folder.initial_model:
+        source = "the given model"
+    elif not source:
+        source = "new weights" if folder.command == "pretrain" else "the bundled model"
+    return f"{source} ({type(model).__name__}, {model.count_params():,} weights)"

@@ -16,6 +16,7 @@ from countem_tf.system.file_tree import RUN_MARKER, listed
 from countem_tf.training.settings import RunSettings
 
 FORMAT_VERSION = 3
+INITIAL_MODEL = "checkpoints/initial.keras"
 #: Among the digests of a pre-training run.
 RECIPE_DIGEST = "the rendered audio"
 
@@ -27,9 +28,9 @@ class RunFolder(Generic[_Settings]):
     """The paths in a run folder. Only the process that holds it may write them."""
 
     def __init__(self, settings: _Settings, command: str) -> None:
-        self.path, self._command = settings.run_dir, command
+        self.path, self.command = settings.run_dir, command
         self.checkpoints = self.path / "checkpoints"
-        self.initial_model = self.checkpoints / "initial.keras"
+        self.initial_model = self.path / INITIAL_MODEL
         self.model = self.path / MODEL_FILE_NAME
         self.metrics = self.path / "metrics.json"
         self.report = self.path / "report.html"
@@ -95,7 +96,7 @@ class RunFolder(Generic[_Settings]):
     def _resumed(self, given: _Settings) -> _Settings:
         """A setting that is left at its default yields to the run's own. Any other must match."""
         begun_by, wanted = self._manifest["settings"]["command"], given.values(fixed_only=True)
-        if begun_by != self._command:
+        if begun_by != self.command:
             raise InputError(f"{self.path}: was begun by {begun_by}. Give another --run_dir.")
         own = {n: x for n, x in self._manifest["settings"].items() if wanted.get(n, x) != x}
         if clashes := [n for n in own if n in given.choices()]:
@@ -119,7 +120,7 @@ class RunFolder(Generic[_Settings]):
                 remove(leftover)
 
     def _write_manifest(self, **more: Any) -> None:
-        settings = {"command": self._command, **self.settings.values(fixed_only=True)}
+        settings = {"command": self.command, **self.settings.values(fixed_only=True)}
         manifest = {"format_version": FORMAT_VERSION, "version": __version__, "settings": settings}
         write_text(self.path / RUN_MARKER, json.dumps({**manifest, **more}, indent=1))
 

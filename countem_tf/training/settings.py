@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
@@ -26,6 +27,12 @@ class RunSettings:
     )
     cache_dir: Path | None = option(
         None, "Folder for 16 kHz audio; RUN_DIR/cache by default. Runs may share one.", fixed=False
+    )
+    #: A program may give a loaded model too; `start.opened` makes a file of it.
+    init: Path | None = option(
+        None,
+        "A .keras file or a run folder to start from; the bundled model by default.",
+        fixed=False,
     )
     steps: int = option(480, "Training steps in all; raise it if you have a GPU.", within=(1, 1e9))
     batch_size: int = option(4, "Crops in a step, over all replicas.", within=(1, 4096))
@@ -65,7 +72,8 @@ class RunSettings:
             value, about = getattr(self, field.name), field.metadata
             if field.type is Path and not value:
                 raise InputError(f"--{field.name} is missing. Give it a folder.")
-            if field.type in (Path, Path | None):
+            is_loaded = field.name == "init" and not isinstance(value, str | os.PathLike | None)
+            if field.type in (Path, Path | None) and not is_loaded:
                 object.__setattr__(self, field.name, Path(value).expanduser() if value else None)
             if about.get("choices") and value not in about["choices"]:
                 choices = ", ".join(about["choices"])

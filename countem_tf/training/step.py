@@ -7,6 +7,7 @@ import keras
 import tensorflow as tf
 
 from countem_tf.models.contract import Transcriber
+from countem_tf.models.registry import ARCHITECTURES
 from countem_tf.system.cores import usable_cores
 from countem_tf.system.devices import visible_gpus
 from countem_tf.training.loss import head_losses
@@ -103,11 +104,12 @@ class Trainer:
         return tf.nest.map_structure(lambda values: tf.reduce_sum(values, axis=0), each)
 
     def _batch_gradients(self, targets: Batch, scale: tf.Tensor) -> _Gradients:
-        features = self.model.features(targets["audio"])
+        features = self.model.features(targets["audio"], 0.0)
         if self._teacher is not None and "is_taught" in targets:
             targets = with_taught_targets(self._teacher, features, targets, self._heads)
         with tf.GradientTape() as tape:
-            outputs = self.model.heads(features, self._heads, training=True)
+            outputs = self.model.heads(features, self._heads, True)
+            outputs = {name: outputs[name] for name in self._heads}
             by_crop = head_losses(outputs, targets, self.model.positive_weight)
             losses = {n: tf.reduce_sum(x) / self._settings.batch_size for n, x in by_crop.items()}
             losses["total"] = tf.reduce_sum(list(losses.values()))
@@ -118,11 +120,11 @@ class Trainer:
 def _weights_behind(model: Transcriber, heads: tuple[str, ...]) -> list[keras.Variable]:
     """The trainable weights that the heads depend on."""
     weights = model.trainable_variables
-    if set(heads) == set(model.all_heads):
+    if set(heads) == set(model.all_heads) and type(model) in ARCHITECTURES.values():
         return weights
     with tf.GradientTape() as tape:
-        outputs = model.heads(model.features(tf.zeros([1, 4096])), heads)
-    gradients = tape.gradient(list(outputs.values()), weights)
+        outputs = model.heads(model.features(tf.zeros([2, 8192]), 0.0), heads, False)
+    gradients = tape.gradient([outputs[name] for name in heads], weights)
     return [w for w, gradient in zip(weights, gradients, strict=True) if gradient is not None]
 
 

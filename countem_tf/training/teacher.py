@@ -7,13 +7,18 @@ from countem_tf.training.checkpoints import bytes_to_tree, tree_to_bytes
 from countem_tf.training.cluster import Cluster
 
 
+def copy_model(model: Transcriber) -> Transcriber:
+    """With weights of its own, which belong to no strategy."""
+    copy = _rebuilt(model)
+    copy.set_weights(model.get_weights())
+    return copy
+
+
 def frozen_copy(model: Transcriber, cluster: Cluster) -> Transcriber:
     """The chief's model as it is now, on every replica. All workers must call this."""
     weights = model.get_weights() if cluster.workers.is_chief else []
     with cluster.strategy.scope():
-        copy = type(model).from_config(model.get_config())
-        if not copy.built:
-            copy.build()
+        copy = _rebuilt(model)
     copy.set_weights(bytes_to_tree(cluster.exchange(tree_to_bytes(weights))[0]))
     return copy
 
@@ -28,7 +33,7 @@ def with_taught_targets(
     given = {name: batch[name] for name in heads}
 
     def taught() -> dict[str, tf.Tensor]:
-        outputs = teacher.heads(features, heads, training=False)
+        outputs = teacher.heads(features, heads, False)
         return {
             name: tf.where(
                 batch["is_taught"][:, index, tf.newaxis, tf.newaxis],
@@ -39,3 +44,10 @@ def with_taught_targets(
         }
 
     return {**batch, **tf.cond(tf.reduce_any(batch["is_taught"]), taught, lambda: given)}
+
+
+def _rebuilt(model: Transcriber) -> Transcriber:
+    copy = type(model).from_config(model.get_config())
+    if not copy.built:
+        copy.build()
+    return copy

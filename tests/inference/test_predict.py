@@ -152,7 +152,7 @@ def test_steps_equal_the_forward_pass(num_frames):
         heads, state = step(start, stop, state, stop == num_frames)
         parts.append(heads)
     chunk = predict_chunk(model, tf.constant(audio[0]), tf.constant(0.3), model.all_heads)
-    for name, activations in to_activations(whole).items():
+    for name, activations in to_activations(whole, tuple(whole)).items():
         np.testing.assert_allclose(tf.concat([p[name] for p in parts], 1), whole[name], atol=1e-4)
         np.testing.assert_allclose(chunk[name], activations, atol=2e-5)
 

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from countem_tf.inference.maxima import local_maxima
-from countem_tf.labeling.top_k import pick_peaks
+from countem_tf.labeling.top_k import highest_peaks
 
 
 def is_peak(column, frame, radius):
@@ -36,7 +36,7 @@ def test_picking_equals_brute_force(seed, frames, levels, windows, radius, most)
     # Uneven windows, some empty, with gaps between them.
     start, stop = np.sort(rng.integers(0, frames + 1, 2 * windows)).reshape(-1, 2).T
     counts = rng.integers(0, most + 1, (windows, 5))
-    picked = zip(*pick_peaks(onset, start, stop, counts, radius), strict=True)
+    picked = zip(*highest_peaks(onset, start, stop, counts, radius), strict=True)
     assert sorted(picked) == brute_force(onset, start, stop, counts, radius)
 
 
@@ -59,7 +59,7 @@ def test_worked_local_maxima_in_a_graph_of_any_length(column, radius, peaks):
 
 def test_a_slope_across_a_window_edge_is_one_peak():
     onset = np.float32([[0.1], [0.6], [0.9], [0.1]])
-    frames, _ = pick_peaks(onset, np.array([0, 2]), np.array([2, 4]), np.ones((2, 1), int), 1)
+    frames, _ = highest_peaks(onset, np.array([0, 2]), np.array([2, 4]), np.ones((2, 1), int), 1)
     assert frames.tolist() == [2]
 
 
@@ -68,7 +68,7 @@ def test_one_long_window_among_many_short_ones_is_not_padded_to():
     onset = np.random.default_rng(0).random((100_000, 88), np.float32)
     start = np.arange(20_001)
     stop = np.r_[start[1:], len(onset)]
-    frames, keys = pick_peaks(onset, start, stop, np.ones((len(start), 88), int), 0)
+    frames, keys = highest_peaks(onset, start, stop, np.ones((len(start), 88), int), 0)
     last = frames >= 20_000
     assert len(frames) == 20_001 * 88
     assert np.array_equal(frames[last], 20_000 + onset[20_000:].argmax(axis=0)[keys[last]])

@@ -9,15 +9,17 @@ from countem_tf.errors import InputError
 from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.notes import Notes
 from countem_tf.pretraining.data import PretrainData
+from countem_tf.training.run_folder import RunFolder
 from countem_tf.training.settings import PretrainSettings
 
 BARS = {"C4 E4 G4 C5": [60, 64, 67, 72], "F4 D4 B3 G3": [65, 62, 59, 55]}
 TRILL = "A4*4{<notations><ornaments><trill-mark/></ornaments></notations>}"
 
 
-def settings(tmp_path, **given):
+def read(tmp_path, **given):
     sources = {"sound_sources": ("additive",), "validation_sources": ("additive",)}
-    return PretrainSettings(run_dir=tmp_path / "run", **{"hours": 0.004, **sources, **given})
+    settings = PretrainSettings(run_dir=tmp_path / "run", **{"hours": 0.004, **sources, **given})
+    return PretrainData.read(settings, RunFolder(settings, "pretrain"))
 
 
 def test_real_recordings_get_their_share_and_a_trill_is_not_taught_as_one_note(tmp_path):
@@ -33,9 +35,7 @@ def test_real_recordings_get_their_share_and_a_trill_is_not_taught_as_one_note(t
     ]
     soundfile.write(tmp_path / "real/a.wav", play(rows + trill, 9, STRING), RATE_HZ)
 
-    data = PretrainData.read(
-        settings(tmp_path, recordings_dir=tmp_path / "real", recordings_share=0.25)
-    )
+    data = read(tmp_path, recordings_dir=tmp_path / "real", recordings_share=0.25)
     (_, (_, labels)), weights = data.training()
     assert weights[1] / sum(weights) == pytest.approx(0.25, abs=1e-3)
     pitches = labels.notes.pitch.tolist()
@@ -55,7 +55,7 @@ def test_an_instrument_that_is_validated_on_is_not_trained_on(tmp_path):
         write_note(tmp_path / f"notes/{name}/{pitch}.wav", pitch)
     sources = {"sound_sources": (str(tmp_path / "notes"),)}
     sources["validation_sources"] = (str(tmp_path / "notes/high"),)
-    data = PretrainData.read(settings(tmp_path, hours=0.007, validation_hours=0.004, **sources))
+    data = read(tmp_path, hours=0.007, validation_hours=0.004, **sources)
     for clips, pitch in (data.training()[0], 40), (data.validation(), 90):
         heard = np.concatenate([labels.notes.pitch for _, labels in clips])
         assert abs(heard - pitch).max() <= 4
@@ -64,8 +64,16 @@ def test_an_instrument_that_is_validated_on_is_not_trained_on(tmp_path):
 def test_speech_is_found_in_a_folder_and_a_missing_one_is_named(tmp_path):
     (tmp_path / "speech").mkdir()
     speech = write_speech(tmp_path / "speech/a.wav")
-    data = PretrainData.read(settings(tmp_path, speech_sources=(str(speech.parent),), song_share=1))
+    data = read(tmp_path, speech_sources=(str(speech.parent),), song_share=1)
     assert data.recipe.speech == (speech,)
-    assert data.digests() != PretrainData.read(settings(tmp_path, song_share=1)).digests()
+    assert data.digests() != read(tmp_path, song_share=1).digests()
     with pytest.raises(InputError, match="nobody"):
-        PretrainData.read(settings(tmp_path, speech_sources=("nobody",)))
+        read(tmp_path, speech_sources=("nobody",))
+
+
+def test_only_the_named_scenes_are_composed_and_a_wrong_one_is_named(tmp_path):
+    data = read(tmp_path, scenes=("unpitched",), hours=0.007)
+    assert [len(labels.notes) for _, labels in data.training()[0]] == [0, 0]
+    assert data.digests() != read(tmp_path).digests()
+    with pytest.raises(InputError, match=r"--scenes=harp .* piano"):
+        read(tmp_path, scenes=("harp",))
