@@ -1,5 +1,6 @@
 """Starting TensorFlow for a command: quickly, quietly, and set up for the CPU."""
 
+import atexit
 import ctypes
 import gc
 import io
@@ -8,8 +9,10 @@ import platform
 import subprocess
 import sys
 import threading
+import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr
+from contextlib import contextmanager, redirect_stderr, suppress
+from types import FrameType
 
 from countem_tf.errors import InputError
 from countem_tf.system.cores import usable_cores
@@ -93,6 +96,15 @@ def _import_tensorflow() -> None:
             del sys.modules[name]
         gc.freeze()
         gc.enable()
+        # The import's garbage refers to our callers' frames, and now keeps all that they hold. A
+        # resampler that is still there at the end would be reported as a leak.
+        atexit.register(_clear, [frame for frame, _ in traceback.walk_stack(sys._getframe())])
+
+
+def _clear(frames: list[FrameType]) -> None:
+    for frame in frames:
+        with suppress(RuntimeError):  # it is still running
+            frame.clear()
 
 
 @contextmanager

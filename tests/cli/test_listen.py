@@ -29,7 +29,8 @@ def test_notes_are_printed_while_the_pipe_is_open_and_ctrl_c_saves_them(tmp_path
         lines = [process.stdout.readline().split() for _ in range(2)]
         process.send_signal(signal.SIGINT)
         assert process.wait(60) == 0
-        assert b"Traceback" not in process.stderr.read()
+        said = process.stderr.read()
+    assert b"Traceback" not in said and said.endswith(b"a.mid: 3 notes\n")
     assert [line[4] for line in lines] == [b"C4", b"G4"]
     notes = read_notes(tmp_path / "a.mid")
     assert notes.pitch.tolist() == [60, 67, 72]
