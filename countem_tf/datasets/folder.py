@@ -36,12 +36,10 @@ def load(root: Path) -> list[Track]:
     scores = _scores_by_name(root, [path for path in files if path not in tables])
     candidates = _pair(root, recordings, scores, tables)
     foreign = [path for path in files if path.suffix.lower() in read.FOREIGN_SCORES]
-    unused = {path for paths in scores.values() for path in paths}
-    unused -= {path for paths in candidates.values() for path in paths}
     _check_unpaired(root, recordings, candidates, scores, foreign)
     recordings = {name: path for name, path in recordings.items() if name in candidates}
     chosen = _choose(root, candidates)
-    _name_unused(root, "no recording has its name", sorted(unused))
+    _name_unused_scores(root, scores, candidates)
     for reason, paths in itertools.groupby(
         sorted(foreign, key=read.why_unreadable), read.why_unreadable
     ):
@@ -228,6 +226,22 @@ def _check_unpaired(
         "each recording a score of the same name (.mid, .musicxml, .mxl, .tsv or .counts.csv), "
         f"list the two in {sharing.PAIRS_FILE}, or move it out of the folder."
     )
+
+
+def _name_unused_scores(
+    root: Path, scores: dict[str, list[Path]], candidates: dict[str, list[Path]]
+) -> None:
+    used = {path for paths in candidates.values() for path in paths}
+    stems = {folded(name.rpartition("/")[2]) for name in candidates}
+    stems |= set(map(sharing.without_take, stems))
+    unused = defaultdict(list)
+    for name, paths in scores.items():
+        reason = "no recording has its name"
+        if folded(name.rpartition("/")[2]) in stems:
+            reason = f"its recording has a nearer score, or another in {sharing.PAIRS_FILE}"
+        unused[reason] += [path for path in paths if path not in used]
+    for reason, paths in unused.items():
+        _name_unused(root, reason, sorted(paths))
 
 
 def _name_unused(root: Path, reason: str, paths: Iterable[Path]) -> None:

@@ -146,3 +146,11 @@ def test_a_name_that_another_code_page_garbles(tmp_path, encoding):
     (tmp_path / "pairs.csv").write_text("recording,score\na.wav,Dvořák.mid", encoding, "replace")
     with pytest.raises(InputError, match=r"line 2.*save pairs\.csv as UTF-8"):
         pairs(tmp_path)
+
+
+@pytest.mark.parametrize("recording", ["a.wav", "A.wav", "a take 2.wav"])
+def test_a_score_that_loses_to_a_nearer_one_is_named_so(tmp_path, caplog, recording):
+    make(tmp_path, "a.mid old/a.mid old/b.mid").joinpath(recording).touch()
+    assert list(pairs(tmp_path).values()) == ["a.mid"]
+    assert "(its recording has a nearer score, or another in pairs.csv): old/a.mid\n" in caplog.text
+    assert "(no recording has its name): old/b.mid\n" in caplog.text
