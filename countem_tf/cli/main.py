@@ -6,6 +6,7 @@ many flags also has `COMMON_FLAGS`: by heading, those that `--help` shows.
 """
 
 import difflib
+import glob
 import importlib
 import io
 import logging
@@ -111,7 +112,16 @@ def _run_command(name: str, words: list[str]) -> int:
         groups = {} if "--helpfull" in words else getattr(command, "COMMON_FLAGS", {})
         print(command.__doc__, describe_flags(_define_flags(name), groups), sep="\n")
         return 0
-    return command.run(*parse_flags(name, words))
+    flag_values, arguments = parse_flags(name, words)
+    return command.run(flag_values, [path for word in arguments for path in _expanded(word)])
+
+
+def _expanded(word: str) -> list[str]:
+    """The files that `~`, `*` and `?` stand for, which Windows' shells leave to the program."""
+    if os.path.lexists(word):
+        return [word]
+    pattern = os.path.expanduser(word).replace("[", "[[]")  # noqa: PTH111
+    return sorted(glob.glob(pattern)) or [word]  # noqa: PTH207 (Path's takes no absolute pattern)
 
 
 def _print_any_name() -> None:
@@ -123,12 +133,22 @@ def _print_any_name() -> None:
 
 
 class _TerminalHandler(logging.Handler):
+    """Gives each warning once, though a file may be read or written several times."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._warned: set[str] = set()
+
     def createLock(self) -> None:
         self.lock = runtime.stderr_lock
 
     def emit(self, record: logging.LogRecord) -> None:
         from tqdm import tqdm
 
+        if record.levelno == logging.WARNING:
+            if record.getMessage() in self._warned:
+                return
+            self._warned.add(record.getMessage())
         prefix = f"{record.levelname.lower()}: " if record.levelno >= logging.WARNING else ""
         tqdm.write(prefix + record.getMessage(), file=sys.stderr)
 
