@@ -1,6 +1,8 @@
 """A SavedModel that turns audio into notes and needs nothing but TensorFlow."""
 
 import logging
+import os
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from countem_tf.inference.decode import decode_rows
 from countem_tf.inference.tuning import WINDOW_SAMPLES, tuning_votes, votes_to_tuning, window_starts
 from countem_tf.models.contract import EXPORTING, NOTE_HEADS, Heads, State, Transcriber
 from countem_tf.system.atomic import atomic_path
+from countem_tf.system.scratch import plain_temporary_folder
 
 _logger = logging.getLogger(__name__)
 
@@ -32,14 +35,19 @@ def export_model(model: Transcriber, output_dir: Path) -> None:
     module.weights = [variable.value for variable in model.variables]
     module.__call__ = serve
     options = tf.saved_model.SaveOptions(experimental_custom_gradients=False)
-    with atomic_path(output_dir.resolve()) as partial:
+    with atomic_path(output_dir.resolve()) as partial, plain_temporary_folder() as scratch:
         before = EXPORTING.set(True)
         try:
-            tf.saved_model.save(module, str(partial), {"serving_default": serve}, options)
+            tf.saved_model.save(module, str(scratch), {"serving_default": serve}, options)
         except tf.errors.OpError as error:
             raise OSError(error.message.splitlines()[0]) from error
         finally:
             EXPORTING.reset(before)
+        # A copy takes the permissions of its new place, where a move would keep private ones.
+        for folder, _, names in os.walk(scratch):
+            (copy := partial / os.path.relpath(folder, scratch)).mkdir(exist_ok=True)
+            for name in names:
+                shutil.copyfile(Path(folder, name), copy / name)
     if "[" in str(output_dir):
         _logger.warning(
             "%s: TensorFlow reads [ as a pattern, and cannot load from this path. Move the folder.",

@@ -15,6 +15,7 @@ from countem_tf.inference.chunks import to_activations
 from countem_tf.inference.decode import MIN_NOTE_S, PEAK_RADIUS_S, SLOW_START_S, whole_frames
 from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
 from countem_tf.notes import LOWEST_PITCH
+from countem_tf.system.scratch import plain_temporary_files
 from countem_tf.timing import SAMPLE_RATE_HZ, seconds_to_frames
 
 _INPUTS = [
@@ -29,7 +30,11 @@ def to_litert(model: Transcriber) -> bytes:
     module = tf.Module()
     module.weights = [variable.value for variable in model.variables]
     function = _function(model).get_concrete_function()
-    with redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
+    with (
+        redirect_stdout(io.StringIO()),
+        warnings.catch_warnings(action="ignore"),
+        plain_temporary_files(),
+    ):
         converter = tf.lite.TFLiteConverter.from_concrete_functions([function], module)
         file = io.BytesIO(converter.convert())
     with zipfile.ZipFile(file, "a") as archive:
