@@ -2,8 +2,10 @@
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from countem_tf.adapt.state import RunState
@@ -15,7 +17,7 @@ from countem_tf.models.contract import Transcriber
 from countem_tf.models.storage import load_model, save_model
 from countem_tf.report.run import EXCERPT_S, MOST_EXCERPTS, Excerpt, RunSummary, write_run_report
 from countem_tf.scores.write import write_midi
-from countem_tf.system.atomic import write_text
+from countem_tf.system.atomic import newest, write_even_if_in_use, write_text
 from countem_tf.timing import SAMPLE_RATE_HZ
 from countem_tf.training.run_folder import RunFolder
 
@@ -26,7 +28,15 @@ def write_metrics(folder: RunFolder, model: Transcriber, state: RunState, kinds:
     """A finished run's has its outcome. `kinds` is as `Inputs.kinds`."""
     ending = {"outcome": state.outcome(kinds)} if state.is_finished else {}
     report = {**ending, "onset_threshold": model.onset_threshold, **state.report()}
-    write_text(folder.metrics, json.dumps(report, indent=1))
+    write_even_if_in_use(folder.metrics, partial(write_text, text=json.dumps(report, indent=1)))
+
+
+def final_figures(state: RunState) -> dict[str, float]:
+    """Those of the pass that is handed back, which need not be the last."""
+    figures = {f"{name}_f": mean.f for name, mean in state.means(state.best).items()}
+    if state.validation and (agreement := state.validation.percents[state.best]) is not None:
+        figures["agreement"] = agreement
+    return {"pass": state.best, **figures}
 
 
 def write_results(
@@ -48,16 +58,23 @@ def write_results(
     if not folder.model.exists():
         save_model(model, folder.model)
     if not (path := folder.path / "saved_model").exists():
-        # Loaded again, it is in float32 and belongs to no strategy.
-        export_model(load_model(folder.model), path)
+        with _dispensable(path):
+            # Loaded again, it is in float32 and belongs to no strategy.
+            export_model(load_model(folder.model), path)
     if not folder.report.exists():
-        try:
+        with _dispensable(folder.report):
             models = start, load_model(folder.model)
             excerpts = _excerpts(model, models, predictor, state, recordings)
             write_run_report(folder.report, _summary(state, excerpts, kinds))
-        except Exception as error:  # whatever it is, the run has succeeded
-            _logger.warning("the model is saved, but not %s: %s", folder.report.name, error)
-    return json.loads(folder.metrics.read_text(encoding="utf-8"))
+    return json.loads(newest(folder.metrics).read_text(encoding="utf-8"))
+
+
+@contextmanager
+def _dispensable(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # whatever it is, the run has succeeded
+        _logger.warning("the model is saved, but not %s: %s", path.name, error)
 
 
 def _summary(state: RunState, excerpts: list[Excerpt], kinds: str) -> RunSummary:

@@ -1,14 +1,23 @@
 """Writes that either happen whole or not at all."""
 
+import logging
 import os
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from countem_tf.errors import InputError
 
 PARTIAL_PREFIX = ".partial-"
+# A virus scanner or an indexer holds a file for a moment.
+_WAITS_S = (0.0, 0.05, 0.2, 0.75)
+_logger = logging.getLogger(__name__)
+
+
+class InUseError(InputError):
+    """Windows does not replace a file that another program has open."""
 
 
 @contextmanager
@@ -27,11 +36,11 @@ def atomic_path(path: Path, *, durable: bool = True) -> Iterator[Path]:
             _flush(partial)
         if partial.is_dir() and path.is_dir():
             # A folder cannot be renamed over another one.
-            former = path.rename(partial.with_name(f"{partial.name}.former"))
-            partial.rename(path)
+            _move(path, former := partial.with_name(f"{partial.name}.former"), path)
+            _move(partial, path, path)
             remove(former)
         else:
-            partial.replace(path)
+            _move(partial, path, path)
     except OSError as error:
         raise InputError(
             f"{path}: cannot be written ({error.strerror or error}). "
@@ -47,12 +56,45 @@ def write_text(path: Path, text: str) -> None:
         partial.write_text(text, encoding="utf-8", errors="surrogateescape", newline="")
 
 
+def write_even_if_in_use(path: Path, write: Callable[[Path], object]) -> None:
+    """For a file that a run keeps up to date. While it is in use, `NAME-new` stands in for it."""
+    try:
+        write(path)
+    except InUseError:
+        with suppress(InUseError):
+            write(_stand_in(path))
+        _logger.warning("%s: is open in another program. See %s.", path, _stand_in(path).name)
+    else:
+        remove(_stand_in(path))
+
+
+def newest(path: Path) -> Path:
+    """The file that `write_even_if_in_use` wrote last."""
+    return _stand_in(path) if _stand_in(path).exists() else path
+
+
 def remove(path: Path) -> None:
-    """Removes a file or a folder, if it is there."""
+    """Removes a file or a folder, if it is there and is not in use."""
     if os.path.isdir(path):  # noqa: PTH112 (unlike Path's, it never raises)
         shutil.rmtree(path, ignore_errors=True)
-    elif os.path.lexists(path):
-        path.unlink()
+    else:
+        with suppress(OSError):
+            path.unlink()
+
+
+def _stand_in(path: Path) -> Path:
+    return path.with_stem(f"{path.stem}-new")
+
+
+def _move(source: Path, target: Path, name: Path) -> None:
+    for wait_s in _WAITS_S:
+        time.sleep(wait_s)
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+    raise InUseError(
+        f"{name}: is open in another program, or is read-only. Close it, and run the command again."
+    )
 
 
 def _flush(path: Path) -> None:

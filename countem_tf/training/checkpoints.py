@@ -4,12 +4,14 @@ import io
 import json
 import logging
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
 
-from countem_tf.system.atomic import atomic_path
+from countem_tf.errors import InputError
+from countem_tf.system.atomic import atomic_path, remove
 
 _KEPT = 2
 _logger = logging.getLogger(__name__)
@@ -22,7 +24,7 @@ def save_checkpoint(folder: Path, tree: Any) -> None:
     with atomic_path(folder / f"{number:08}.npz") as partial, partial.open("wb") as stream:
         _write(stream, tree)
     for path in earlier[_KEPT - 1 :]:
-        path.unlink()
+        remove(path)
 
 
 def load_checkpoint(folder: Path) -> Any:
@@ -31,9 +33,14 @@ def load_checkpoint(folder: Path) -> Any:
         try:
             with path.open("rb") as stream:
                 return _read(stream)
+        except PermissionError as error:
+            raise InputError(
+                f"{path}: cannot be read. Close what has it open, or check its permissions."
+            ) from error
         except (ValueError, KeyError, EOFError, OSError, NotImplementedError, zipfile.BadZipFile):
             _logger.warning("%s: is damaged; going back to the state before it", path)
-            path.replace(path.with_suffix(".damaged"))
+            with suppress(OSError):
+                path.replace(path.with_suffix(".damaged"))
     return None
 
 

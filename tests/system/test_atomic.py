@@ -1,10 +1,11 @@
 import errno
 import os
+from pathlib import Path
 
 import pytest
 
 from countem_tf.errors import InputError
-from countem_tf.system.atomic import atomic_path, remove, write_text
+from countem_tf.system.atomic import atomic_path, newest, remove, write_even_if_in_use, write_text
 
 
 def test_the_old_file_stands_until_the_new_one_is_whole(tmp_path):
@@ -59,3 +60,38 @@ def test_remove_takes_files_folders_and_nothing(tmp_path):
     for name in ("folder", "file", "absent"):
         remove(tmp_path / name)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture
+def refusals(monkeypatch):
+    """As on Windows, a file is not replaced while it is open: once for each entry of the list."""
+    left, replace = [], Path.replace
+
+    def unless_open(source, target):
+        if target in left:
+            left.remove(target)
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(source, target)
+
+    monkeypatch.setattr(Path, "replace", unless_open)
+    monkeypatch.setattr("countem_tf.system.atomic._WAITS_S", (0, 0, 0))
+    return left
+
+
+def test_a_file_in_use_is_waited_for_and_then_named(tmp_path, refusals):
+    refusals += [path := tmp_path / "a.csv"] * 2
+    write_text(path, "old")
+    refusals += [path] * 3
+    with pytest.raises(InputError, match=r"a\.csv: is open in another program"):
+        write_text(path, "new")
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+def test_another_file_stands_in_until_one_in_use_is_closed(tmp_path, refusals, caplog):
+    write_text(path := tmp_path / "a.csv", "first")
+    refusals += [path] * 3
+    write_even_if_in_use(path, lambda to: write_text(to, "second"))
+    assert (path.read_text(), newest(path).read_text()) == ("first", "second")
+    assert "See a-new.csv" in caplog.text
+    write_even_if_in_use(path, lambda to: write_text(to, "third"))
+    assert list(tmp_path.iterdir()) == [newest(path)] and path.read_text() == "third"
