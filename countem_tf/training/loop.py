@@ -62,7 +62,7 @@ class Loop:
         if workers.count > 1:
             tree = bytes_to_tree(self._cluster.exchange(tree_to_bytes(tree))[0])
         if tree is None:
-            self.summaries.text("flags", self._settings.flagfile(), 0)
+            self.summaries.begin(self._settings)
             return None
         for variable, value in zip(self._trainer.variables, tree["variables"], strict=True):
             variable.assign(value)
