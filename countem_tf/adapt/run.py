@@ -14,7 +14,7 @@ from countem_tf.adapt.judging import HeldOut, judge
 from countem_tf.adapt.migration import migrate
 from countem_tf.adapt.other_instruments import measure_other_instruments
 from countem_tf.adapt.replay import with_replay
-from countem_tf.adapt.results import write_metrics, write_results
+from countem_tf.adapt.results import final_figures, write_metrics, write_results
 from countem_tf.adapt.settings import TrainSettings
 from countem_tf.adapt.state import RunState
 from countem_tf.adapt.validation import Validation
@@ -29,6 +29,7 @@ from countem_tf.inference.predict import Predictor
 from countem_tf.labeling.labels import Labels
 from countem_tf.models.contract import NOTE_HEADS, Transcriber
 from countem_tf.scores.score import Counts
+from countem_tf.system.atomic import write_even_if_in_use
 from countem_tf.timing import SAMPLE_RATE_HZ
 from countem_tf.training.cluster import Cluster
 from countem_tf.training.loop import DivergedError, Loop
@@ -79,6 +80,7 @@ class Run:
             with self._loop.saving_on_signals():
                 self._train()
                 self._take_best()
+                self._loop.summaries.scalars("final", final_figures(state), self._loop.step)
                 state.is_finished = True
                 self._loop.save()
         if not self._is_chief:
@@ -115,7 +117,8 @@ class Run:
         self._labeler.check(number)
         table = self._folder.path / "scores.csv"
         if self._is_chief:
-            write_verdicts(table, {name: self._state.verdicts[name] for name in self._recordings})
+            verdicts = {name: self._state.verdicts[name] for name in self._recordings}
+            write_even_if_in_use(table, partial(write_verdicts, verdicts=verdicts))
         held_out_s = self._state.held_out_s
         if all(held_out_s.get(name) == 0 for name in self._state.em.estimates):
             raise InputError(

@@ -17,7 +17,7 @@ from countem_tf.models.storage import (
 )
 from countem_tf.pretraining.data import PretrainData
 from countem_tf.pretraining.network import first_network, read_options
-from countem_tf.system.atomic import write_text
+from countem_tf.system.atomic import write_even_if_in_use, write_text
 from countem_tf.system.runtime import require_tensorflow
 from countem_tf.training.run_folder import RunFolder
 from countem_tf.training.settings import PretrainSettings
@@ -79,13 +79,14 @@ def _train(
                         for audio, labels in validation
                     )
                     if workers.is_chief:
-                        save_model(model, folder.model)
+                        write_even_if_in_use(folder.model, partial(save_model, model))
                 figures = f"F {metrics.f:.1f}, with offsets {metrics.offset_f:.1f}"
                 _logger.info("step %d: validation %s", stop, figures)
                 loop.summaries.metrics("validation", metrics, stop)
                 history[:] = [row for row in history if row["step"] < stop]
                 history.append({"step": stop, **asdict(metrics)})
                 if workers.is_chief:
-                    write_text(folder.metrics, json.dumps({"validation": history}, indent=1))
+                    text = json.dumps({"validation": history}, indent=1)
+                    write_even_if_in_use(folder.metrics, partial(write_text, text=text))
                 loop.save()
     return metrics

@@ -75,6 +75,9 @@ def test_the_event_files_hold_the_summaries(finished):
         assert steps[tag] == [0, 3]
     for tag in ("test/precision", "test/recall", "test/f"):
         assert steps[tag] == [0, 3, 6]
+    after = json.loads((finished / "metrics.json").read_text())["after"]["test"]
+    assert values["final/test_f"].tensor.float_val == pytest.approx([after["f"]])
+    assert b"em_iterations" in values["_hparams_/session_start_info"].metadata.plugin_data.content
     assert values["labels/1"].image.encoded_image_string.startswith(b"\x89PNG")
     assert b"--em_iterations=2" in values["flags"].tensor.string_val[0]
 
