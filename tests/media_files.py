@@ -7,10 +7,11 @@ import numpy as np
 
 
 def write_media(
-    path, samples, rate_hz, muxer, codec, *, video=None, start_s=0, gap=None, **options
+    path, samples, rate_hz, muxer, codec, *, video=None, start_s=0, gap=None, tags=(), **options
 ):
     """`samples` is `[samples]`, or `None` for no sound. `gap` is a start and a length, in s."""
     with av.open(str(path), "w", muxer, options) as container:
+        container.metadata.update(tags)
         picture = video and container.add_stream(video, 10, width=32, height=32)
         sound = None
         if samples is not None:

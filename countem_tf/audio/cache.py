@@ -28,8 +28,8 @@ from countem_tf.system.atomic import atomic_path, write_text
 _DECODERS = {"soundfile": read.decode_audio, "tfio": tfio.decode_audio}
 BACKENDS = tuple(_DECODERS)
 
-# The last byte is the version. Raise it when the layout changes, or the way of decoding.
-_MAGIC = b"CountEM\x01"
+_MAGIC = b"CountEM\x01"  # the last byte is the layout's version
+_DECODING_VERSION = 2  # raise it when a file would be decoded differently
 # Magic, samples, the value of one step, level, key, CRC-32 of the samples.
 _FIELDS = struct.Struct("<8sqdd16sI")
 _HEADER_BYTES = _FIELDS.size + 4  # and a CRC-32 of the fields
@@ -116,7 +116,7 @@ def open_cached(path: Path) -> CachedAudio:
 
 
 def _open_or_decode(path: Path, cache_dir: Path, backend: str, key: bytes) -> CachedAudio:
-    target = cache_dir / f"{key.hex()}.pcm"
+    target = cache_dir / f"{key.hex()}-{_DECODING_VERSION}.pcm"
     with suppress(InputError, OSError):
         cached = open_cached(target)
         if cached.key == key.hex() and _checksum(target) == cached._checksum:

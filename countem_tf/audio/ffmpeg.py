@@ -41,6 +41,8 @@ _MP3_FRAME_COUNT = re.compile(
     rb"(?s)(?:(?:Xing|Info)\0\0\0[\x01\x03\x07\x0f]|VBRI\0\x01.{8})(....)"
 )
 _MAX_MP3_FRAME_BYTES = 1441
+# The second number of an iTunSMPB tag is the encoder's delay.
+_ITUNES_DELAY = re.compile(r"(?i)\s*\w+ +0*([\da-f]{1,4}) ")
 # Cover art can pass for a frame or two of another sample rate, but not for more in a row.
 _MOST_STRAY_FRAMES = 3
 _UNDECODABLE = f"is truncated, damaged or copy-protected: its sound does not decode. {FETCH_AGAIN}"
@@ -82,7 +84,8 @@ def measure(path: Path, plan: Plan) -> Sound:
         seconds = ends_s[track.index] - _origin_s(container, kind)
         if declared_s and abs(seconds - duration_s) < _SLACK_S:
             seconds = duration_s  # which leaves out the encoder's padding
-        return Sound(frame.sample_rate, frame.layout.nb_channels, seconds, min(declared_s, seconds))
+        declared_s = max(min(declared_s, seconds) - _itunes_delay_s(container, kind, track), 0)
+        return Sound(frame.sample_rate, frame.layout.nb_channels, seconds, declared_s)
 
 
 def decode(path: Path, plan: Plan, sound: Sound) -> Iterator[np.ndarray]:
@@ -95,7 +98,7 @@ def decode(path: Path, plan: Plan, sound: Sound) -> Iterator[np.ndarray]:
         packets = (p for p in _packets(container, kind, track) if p.stream is track)
         opening = list(itertools.islice(packets, 2))
         origin_s = _origin_s(container, kind)
-        delay = _unstated_delay(container, kind, opening, origin_s)
+        delay = _delay(container, kind, opening, origin_s, rate_hz)
         frames = (f for p in itertools.chain(opening, packets) for f in _frames(p, kind))
         for frame in frames:
             is_stray = (frame.sample_rate, frame.layout.nb_channels) != (rate_hz, channels)
@@ -167,11 +170,17 @@ def _packets(container: Any, kind: str, track: Any) -> Iterator[Any]:
 
 
 def _frames(packet: Any, kind: str) -> list[Any]:
-    """Tags within or after an MP3 come as packets that do not decode, and are skipped."""
+    """Not all packets decode: an MP3's tags are skipped, and an AMR's pauses become silence."""
     try:
         return packet.decode()
     except av.FFmpegError:
-        if kind != "mp3" or not packet.stream.codec.name.startswith("mp3"):
+        track = packet.stream
+        if track.codec.name.startswith("amr") and packet.duration:
+            zeros = np.zeros((1, round(packet.duration * track.time_base * track.rate)), np.float32)
+            pause = av.AudioFrame.from_ndarray(zeros, "fltp", "mono")
+            pause.sample_rate, pause.pts, pause.time_base = track.rate, packet.pts, track.time_base
+            return [pause]
+        if kind != "mp3" or not track.codec.name.startswith("mp3"):
             raise
         return []
 
@@ -216,18 +225,23 @@ def _origin_s(container: Any, kind: str) -> float:
     return start_s if kind == "mpegts" or start_s > _MOST_LEAD_IN_S else 0.0
 
 
-def _unstated_delay(container: Any, kind: str, opening: list[Any], origin_s: float) -> int:
-    """By how many samples the sound is decoded late, where only its encoder's habits tell."""
+def _itunes_delay_s(container: Any, kind: str, track: Any) -> float:
+    match = _ITUNES_DELAY.match(container.metadata.get("iTunSMPB", ""))
+    return float(int(match[1], 16) * track.time_base) if match and kind == "mov" else 0.0
+
+
+def _delay(container: Any, kind: str, opening: list[Any], origin_s: float, rate_hz: int) -> int:
+    """By how many samples the timestamps are late, as a tag or the encoder's habits tell."""
     track = opening[0].stream
     codec = track.codec.name
     if kind == "mp3" and codec.startswith("mp3") and not track.start_time:
         # After leading padding, FFmpeg takes the frame that declares the length for sound.
         extra = opening[0].duration if _MP3_FRAME_COUNT.search(bytes(opening[0])) else 0
         return _MP3_DELAY_SAMPLES + round(extra * track.time_base * track.rate)
-    if codec == "aac" and any(b"Lavc" in bytes(packet) for packet in opening):
-        # A container that knows of the delay starts the track early by it.
-        start_s = (opening[0].pts or 0) * track.time_base
-        return _AAC_DELAY_SAMPLES * (abs(start_s - origin_s) < 1e-3)
+    # A container that allows for the delay starts the track early by it.
+    if codec == "aac" and abs((opening[0].pts or 0) * track.time_base - origin_s) < 1e-3:
+        usual = _AAC_DELAY_SAMPLES * any(b"Lavc" in bytes(packet) for packet in opening)
+        return round(_itunes_delay_s(container, kind, track) * rate_hz) or usual
     if codec in ("wmav1", "wmav2") and container.metadata.get("encoder", "").startswith("Lavf"):
         # The decoder drops two frames, as Microsoft's encoder needs. FFmpeg's adds only one.
         middle_hz = 32_000 if codec == "wmav1" else 22_050

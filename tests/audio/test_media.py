@@ -89,6 +89,67 @@ def test_aac_behind_large_cover_art(made):
     assert times_s(read_audio(path)) == pytest.approx(BURSTS_S, abs=0.001)
 
 
+def with_itunes_tag(path, delay, *, after_cover):
+    """Puts an iTunSMPB tag in the place of a comment, so that no size or offset changes."""
+
+    def box(kind, content):
+        return struct.pack(">I", 8 + len(content)) + kind + content
+
+    text = f" 00000000 {delay:08X} 00000280 0000000000020000".encode()
+    tag = box(b"mean", b"\0\0\0\0com.apple.iTunes") + box(b"name", b"\0\0\0\0iTunSMPB")
+    tags = box(b"----", tag + box(b"data", struct.pack(">II", 1, 0) + text))
+    if after_cover:
+        tags = box(b"covr", box(b"data", struct.pack(">II", 13, 0) + bytes(20))) + tags
+    data = bytearray(path.read_bytes())
+    at = data.index(b"\xa9cmt") - 4
+    (size,) = struct.unpack_from(">I", data, at)
+    data[at : at + size] = tags + box(b"free", bytes(size - len(tags) - 8))
+    path.write_bytes(data)
+    return path
+
+
+@pytest.mark.parametrize("after_cover", [False, True])
+@pytest.mark.parametrize(
+    ("rate_hz", "delay", "edit_list"),
+    [(48000, 2048, "0"), (44100, 2112, "0"), (8000, 2624, "0"), (44100, 1024, "1")],
+)
+def test_the_delay_in_an_itunes_tag_is_dropped_once(
+    tmp_path, rate_hz, delay, edit_list, after_cover
+):
+    late = np.pad(bursts(rate_hz), (delay - 1024, 0))  # the encoder adds the other 1024
+    options = {"use_editlist": edit_list, "tags": {"comment": "x" * 300}}
+    path = write_media(tmp_path / "a.m4a", late, rate_hz, "ipod", "aac", **options)
+    audio = read_audio(with_itunes_tag(path, delay, after_cover=after_cover))
+    assert times_s(audio) == pytest.approx(BURSTS_S, abs=0.0005)
+
+
+@pytest.mark.parametrize("muxer", [None, "3gp"])
+@pytest.mark.parametrize(
+    ("magic", "speech", "comfort_noise"),
+    [(b"#!AMR\n", (7, 31), (8, 5)), (b"#!AMR-WB\n", (2, 32), (9, 5))],
+    ids=["narrow", "wide"],
+)
+def test_the_pauses_of_a_voice_note_keep_their_length(
+    tmp_path, magic, speech, comfort_noise, muxer
+):
+    # Each frame is 20 ms: its kind, and so many bytes, of which any will decode to some noise.
+    pause = [comfort_noise, (15, 0), (15, 0)]
+    frames = 10 * pause + 20 * [speech] + pause + 20 * [speech] + 9 * pause
+    noise = np.random.default_rng(0).bytes
+    path = tmp_path / "a.amr"
+    path.write_bytes(magic + b"".join(bytes([kind << 3 | 4]) + noise(n) for kind, n in frames))
+    if muxer:
+        with av.open(str(path)) as source, av.open(str(path := tmp_path / "a.3gp"), "w") as target:
+            track = target.add_stream_from_template(source.streams[0], opaque=True)
+            for packet in filter(lambda packet: packet.size, source.demux()):
+                packet.stream = track
+                target.mux(packet)
+    levels = read_audio(path).reshape(-1, 320).std(axis=1)
+    assert len(levels) == len(frames)
+    assert levels[32:50].min() > 1e-4 and levels[55:73].min() > 1e-4
+    assert max(levels[:29].max(), levels[51], levels[74:].max()) < 1e-5
+
+
 def test_a_dropout_does_not_move_later_notes(made):
     audio = read_audio(made("live webm", gap=(1.5, 0.6)))
     assert times_s(audio) == pytest.approx(BURSTS_S, abs=0.002)
