@@ -30,3 +30,17 @@ def write_media(
                 if not gap or not 0 <= packet.pts * packet.time_base - gap[0] < gap[1]:
                     container.mux(packet)
     return path
+
+
+def write_tracks(path, tracks, rate_hz, *, default=None, codec="flac"):
+    """A sound track for each `[channels, samples]`. `default` is the index that players take."""
+    with av.open(str(path), "w") as container:
+        layouts = [("mono", "stereo")[len(samples) - 1] for samples in tracks]
+        sounds = [container.add_stream(codec, rate_hz, layout=layout) for layout in layouts]
+        if default is not None:
+            sounds[default].disposition = av.stream.Disposition.default.value
+        for sound, layout, samples in zip(sounds, layouts, tracks, strict=True):
+            frame = av.AudioFrame.from_ndarray(np.float32(samples), "fltp", layout)
+            frame.sample_rate, frame.time_base, frame.pts = rate_hz, Fraction(1, rate_hz), 0
+            container.mux([*sound.encode(frame), *sound.encode()])
+    return path

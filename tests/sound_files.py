@@ -29,3 +29,12 @@ def write_note(path, pitch, *, slope=1.0, lead_s=0.0, decay_s=0.4):
     tone = sum(np.sin(n * phase) / n**slope for n in range(1, 7)) * np.exp(-time_s / decay_s)
     path.parent.mkdir(parents=True, exist_ok=True)
     soundfile.write(path, np.pad(tone / 6, (round(lead_s * 44_100), 0)), 44_100)
+
+
+def timecode(seconds, rate_hz, frames_per_s=25):
+    """SMPTE's linear timecode: the level flips at each bit, and again in the middle of a 1."""
+    bits = np.random.default_rng(0).random((int(seconds * frames_per_s) + 2, 80)) < 0.2
+    bits[:, 64:] = [digit == "1" for digit in "0011111111111101"]
+    levels = np.cumsum(np.c_[np.ones(bits.size), bits.ravel()]) % 2 - 0.5
+    halves = np.arange(round(seconds * 96_000)) * frames_per_s * 160 // 96_000
+    return scipy.signal.resample_poly(0.6 * levels[halves.astype(int)], rate_hz, 96_000)

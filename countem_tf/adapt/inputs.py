@@ -52,8 +52,10 @@ class Inputs:
             {t.audio_path for t in self.tracks.values()} | {t.audio_path for t in tested}
         )
 
+        sound = settings.labels.sound
+
         def decode_one(path: Path) -> CachedAudio:
-            return cache_audio(path, settings.audio_dir, settings.audio_backend)
+            return cache_audio(path, settings.audio_dir, settings.audio_backend, sound)
 
         with ThreadPoolExecutor(min(usable_cores(), _MOST_DECODING_THREADS)) as pool:
             decoded = tqdm(
@@ -79,7 +81,7 @@ def read_inputs(settings: TrainSettings, folder: RunFolder) -> Inputs:
     scores, mistakes, read_score = {}, [], ScoreReader(tracks)
     for track in tqdm(tracks, "reading scores", leave=False, disable=None, delay=1):
         try:
-            check_audio(track.audio_path)
+            check_audio(track.audio_path, settings.labels.sound)
             scores[track.name] = read_score(track)
             if settings.labels.labeler == "supervised":
                 _check_aligned(track, scores[track.name], settings)
@@ -91,7 +93,8 @@ def read_inputs(settings: TrainSettings, folder: RunFolder) -> Inputs:
         raise InputError("\n".join(mistakes[:_NAMED_MISTAKES] + [f"and {more} more."] * (more > 0)))
     report_ornaments(scores.values(), are_labelled=settings.labels.labeler == "matched")
     test_sets = {
-        name: read_references(found) for name, found in _test_sets(settings, tracks).items()
+        name: read_references(found, settings.labels.sound)
+        for name, found in _test_sets(settings, tracks).items()
     }
     return Inputs({track.name: track for track in tracks}, scores, test_sets, init)
 

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from countem_tf.api.models import ModelLike, to_model
+from countem_tf.audio.choice import parse_sound
 from countem_tf.audio.live import LiveResampler, Reblocker
 from countem_tf.errors import InputError
 from countem_tf.inference.options import check_lookahead, check_onset_threshold, check_tuning_cents
@@ -17,6 +18,7 @@ class Stream:
     Times count from the first sample. The level and the tuning are estimated from what has been
     heard so far. `lookahead_seconds` is how much later audio the model hears before it decides on a
     moment: by default all that it can use, and less gives notes sooner and less well.
+    `sound` chooses channels, as `"left"` or `"channel3"`; by default all are averaged.
     """
 
     def __init__(
@@ -27,8 +29,10 @@ class Stream:
         lookahead_seconds: float | None = None,
         onset_threshold: float | None = None,
         tuning_cents: float | None = None,
+        sound: str | None = None,
     ) -> None:
-        self._resampler = LiveResampler(rate_hz)
+        self._resampler = LiveResampler(rate_hz, sound)
+        parse_sound(sound)
         check_lookahead(lookahead_seconds)
         check_onset_threshold(onset_threshold)
         check_tuning_cents(tuning_cents)

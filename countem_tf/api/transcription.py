@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from countem_tf.api.models import ModelLike, PathLike, to_model
 from countem_tf.audio import find_audio
+from countem_tf.audio.choice import parse_sound
 from countem_tf.audio.early import read_meanwhile
 from countem_tf.audio.given import is_one_file, to_recordings
 from countem_tf.errors import InputError
@@ -46,6 +47,7 @@ class _Keywords(NoteKeywords, total=False):
     model: ModelLike
     onset_threshold: float | None
     tuning_cents: float | None
+    sound: str | None
 
 
 @overload
@@ -61,6 +63,7 @@ def transcribe(
     model: ModelLike = None,
     onset_threshold: float | None = None,
     tuning_cents: float | None = None,
+    sound: str | None = None,
     **options: Unpack[NoteKeywords],
 ) -> Notes | list[Notes]:
     """The notes of an audio file, of each of several files, or of an array with its `rate_hz`.
@@ -68,6 +71,7 @@ def transcribe(
     A file is a path, its bytes or an open file.
     An array is `[samples]`, `[samples, channels]` or `[channels, samples]`, float or PCM.
     `tuning_cents` is how far the music lies above A440; by default it is estimated.
+    `sound` chooses channels or a sound track, as `"left"`, `"channel3"` or `"track2,right"`.
 
     `lowest_pitch`, `highest_pitch` (MIDI numbers or names) and `min_note_seconds` leave notes out,
     and `monophonic` keeps one at a time. With `bends` the notes have their `cents` and `bends`.
@@ -76,9 +80,9 @@ def transcribe(
     if unknown := sorted(options.keys() - NoteKeywords.__optional_keys__):
         raise InputError(f"transcribe has no option {unknown[0]}. See help(transcribe).")
     chosen = NoteOptions.of(**options)
-    loaded, predictions = _predict_each(audio, rate_hz, model, tuning_cents)
+    loaded, predictions = _predict_each(audio, rate_hz, model, tuning_cents, sound)
     notes = [
-        _to_notes(loaded, recording, activations, onset_threshold, tuning_cents, chosen)
+        _to_notes(loaded, recording, activations, onset_threshold, tuning_cents, sound, chosen)
         for recording, activations in predictions
     ]
     return notes[0] if rate_hz or is_one_file(audio) else notes
@@ -90,6 +94,7 @@ def predict(
     *,
     model: ModelLike = None,
     tuning_cents: float | None = None,
+    sound: str | None = None,
 ) -> Activations:
     """The activations that `transcribe` decodes, of one audio file or one array."""
     if rate_hz is None and not is_one_file(audio):
@@ -97,7 +102,7 @@ def predict(
             "predict takes a path, bytes or an open file, or samples with their rate: "
             "predict(samples, 44100)."
         )
-    return next(_predict_each(audio, rate_hz, model, tuning_cents)[1])[1]
+    return next(_predict_each(audio, rate_hz, model, tuning_cents, sound)[1])[1]
 
 
 def transcribe_to_folder(
@@ -108,6 +113,7 @@ def transcribe_to_folder(
     model: ModelLike = None,
     onset_threshold: float | None = None,
     tuning_cents: float | None = None,
+    sound: str | None = None,
     options: NoteOptions | None = None,
     overwrite: bool = False,
     **midi_options: Any,
@@ -115,27 +121,31 @@ def transcribe_to_folder(
     """The `transcribe` command. Logs each bad recording, and returns whether all were done."""
     check_onset_threshold(onset_threshold)
     check_tuning_cents(tuning_cents)
+    parse_sound(sound)
     recordings, options = find_audio(paths), options or NoteOptions.of()
-    folder = OutputFolder(Path(output_dir).expanduser(), recordings, suffixes, overwrite=overwrite)
+    output_dir = Path(output_dir).expanduser()
+    folder = OutputFolder(output_dir, recordings, suffixes, overwrite=overwrite, sound=sound)
     refused = folder.refusals()
     for refusal in refused.values():
         _logger.error("%s", refusal)
     ready, num_done = [path for name, path in recordings.items() if name not in refused], 0
     if not ready:
         return False
-    with read_meanwhile(ready) as audio:
+    with read_meanwhile(ready, sound) as audio:
         loaded = to_model(model)
         from countem_tf.inference.predict import shared_predictor
 
         predictor = shared_predictor(loaded, tuning_cents)
     from countem_tf.inference.files import predict_files
 
-    predictions = predict_files(predictor, audio)
+    predictions = predict_files(predictor, audio, sound)
     for number, (path, activations) in enumerate(zip(ready, predictions, strict=True), start=1):
         try:
             if isinstance(activations, InputError):
                 raise activations
-            notes = _to_notes(loaded, path, activations, onset_threshold, tuning_cents, options)
+            notes = _to_notes(
+                loaded, path, activations, onset_threshold, tuning_cents, sound, options
+            )
             outputs = write_outputs(folder, path, notes, activations, **midi_options)
         except InputError as error:
             _logger.error("%s", error)
@@ -165,6 +175,7 @@ def _to_notes(
     activations: Activations,
     onset_threshold: float | None,
     tuning_cents: float | None,
+    sound: str | None,
     options: NoteOptions,
 ) -> Notes:
     from countem_tf.inference.decode import decode_notes
@@ -176,18 +187,22 @@ def _to_notes(
     from countem_tf.inference.bends import measure_bends
     from countem_tf.inference.files import opened
 
-    with opened(recording) as read:
+    with opened(recording, sound) as read:
         return measure_bends(read, notes, tuning_cents or 0)
 
 
 def _predict_each(
-    audio: Any, rate_hz: float | None, model: ModelLike, tuning_cents: float | None
+    audio: Any,
+    rate_hz: float | None,
+    model: ModelLike,
+    tuning_cents: float | None,
+    sound: str | None,
 ) -> tuple["Transcriber", Iterator[tuple[Path | np.ndarray, Activations]]]:
     """The loaded model, and each recording with its activations. Checks the input first."""
     check_tuning_cents(tuning_cents)
-    recordings, loaded = to_recordings(audio, rate_hz), to_model(model)
+    recordings, loaded = to_recordings(audio, rate_hz, sound), to_model(model)
     from countem_tf.inference.files import predict_all_files
     from countem_tf.inference.predict import shared_predictor
 
-    predictions = predict_all_files(shared_predictor(loaded, tuning_cents), recordings)
+    predictions = predict_all_files(shared_predictor(loaded, tuning_cents), recordings, sound)
     return loaded, zip(recordings, predictions, strict=True)

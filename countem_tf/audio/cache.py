@@ -26,7 +26,6 @@ from countem_tf.errors import InputError
 from countem_tf.system.atomic import atomic_path, write_text
 
 _DECODERS = {"soundfile": read.decode_audio, "tfio": tfio.decode_audio}
-BACKENDS = tuple(_DECODERS)
 
 _MAGIC = b"CountEM\x01"  # the last byte is the layout's version
 _DECODING_VERSION = 2  # raise it when a file would be decoded differently
@@ -77,13 +76,28 @@ class CachedAudio:
         return samples
 
 
-def cache_audio(path: Path, cache_dir: Path, backend: str = "soundfile") -> CachedAudio:
-    """The recording at `path`, decoded now unless `cache_dir` has a sound copy of its content."""
-    if backend not in BACKENDS:
-        raise InputError(f"there is no audio backend {backend!r}. Choose {' or '.join(BACKENDS)}.")
-    key = hashlib.sha256(f"{_file_digest(path, cache_dir)} {backend}".encode()).digest()[:16]
+def cache_audio(
+    path: Path, cache_dir: Path, backend: str = "soundfile", sound: str | None = None
+) -> CachedAudio:
+    """The recording at `path`, decoded now unless `cache_dir` has a whole copy of its content."""
+    facts = f"{_file_digest(path, cache_dir)} {backend} {sound or ''}".strip()
+    key = hashlib.sha256(facts.encode()).digest()[:16]
+    target = cache_dir / f"{key.hex()}-{_DECODING_VERSION}.pcm"
     with _LOCKS[key[0]]:
-        return _open_or_decode(path, cache_dir, backend, key)
+        with suppress(InputError, OSError):
+            cached = open_cached(target)
+            if cached.key == key.hex() and _checksum(target) == cached._checksum:
+                return cached
+        with (
+            atomic_path(target, durable=False) as partial_path,  # the checksum shows any damage
+            tempfile.SpooledTemporaryFile(_SPOOLED_BYTES, dir=str(cache_dir)) as spool,
+        ):
+            # The samples wait for their peak, on which the scale depends.
+            peak = _DECODERS[backend](path, partial(spool_blocks, spool), sound)
+            spool.seek(0)
+            chunks = iter(partial(spool.read, 4 * _WRITE_SAMPLES), b"")
+            _write(partial_path, (np.frombuffer(chunk, np.float32) for chunk in chunks), peak, key)
+        return open_cached(target)
 
 
 def store_audio(path: Path, samples: np.ndarray) -> CachedAudio:
@@ -113,24 +127,6 @@ def open_cached(path: Path) -> CachedAudio:
     if size != _HEADER_BYTES + num_samples * _PCM.itemsize:
         raise _damaged(path, "cut short")
     return CachedAudio(path, num_samples, level_rms, key.hex(), step, checksum)
-
-
-def _open_or_decode(path: Path, cache_dir: Path, backend: str, key: bytes) -> CachedAudio:
-    target = cache_dir / f"{key.hex()}-{_DECODING_VERSION}.pcm"
-    with suppress(InputError, OSError):
-        cached = open_cached(target)
-        if cached.key == key.hex() and _checksum(target) == cached._checksum:
-            return cached
-    with (
-        atomic_path(target, durable=False) as partial_path,  # the checksum shows any damage
-        tempfile.SpooledTemporaryFile(_SPOOLED_BYTES, dir=str(cache_dir)) as spool,
-    ):
-        # The scale depends on the peak, which is known only at the end: the samples wait for it.
-        peak = _DECODERS[backend](path, partial(spool_blocks, spool))
-        spool.seek(0)
-        chunks = iter(partial(spool.read, 4 * _WRITE_SAMPLES), b"")
-        _write(partial_path, (np.frombuffer(chunk, np.float32) for chunk in chunks), peak, key)
-    return open_cached(target)
 
 
 def _damaged(path: Path, cause: str | None) -> InputError:

@@ -61,6 +61,8 @@ class Plan(NamedTuple):
     demuxer: str | None = None
     #: A WAV whose recorder stopped before it wrote the true size, so that the samples run on.
     is_unfinished: bool = False
+    #: The sound track's number, from 1; or 0 for the one that a player would choose.
+    track: int = 0
 
 
 def inspect(stream: BinaryIO) -> Plan:

@@ -16,7 +16,9 @@ _MOST_EARLY_FILES = 500
 
 
 @contextmanager
-def read_meanwhile(paths: Sequence[Path]) -> Iterator[Iterator[Path | np.ndarray]]:
+def read_meanwhile(
+    paths: Sequence[Path], sound: str | None = None
+) -> Iterator[Iterator[Path | np.ndarray]]:
     """Reads on a thread while the block runs, and begins no file after it.
 
     The iterator is for use after the block. It gives each file's `[samples]`, or its path if it is
@@ -27,9 +29,9 @@ def read_meanwhile(paths: Sequence[Path]) -> Iterator[Iterator[Path | np.ndarray
     def read(path: Path) -> Path | np.ndarray:
         nonlocal room_s
         with suppress(InputError):
-            if room_s > 0 and (seconds := check_audio(path)) <= MAX_IN_MEMORY_S:
+            if room_s > 0 and (seconds := check_audio(path, sound)) <= MAX_IN_MEMORY_S:
                 room_s -= seconds
-                return read_audio(path)
+                return read_audio(path, sound)
         return path
 
     pool = ThreadPoolExecutor(1)

@@ -20,10 +20,10 @@ _BLOCK_SAMPLES = 1 << 16
 _BITS_PER_S, _LONG_BITS_PER_S, _LONG_S = 64_000, 48_000, 600
 
 
-def file_to_mp3(path: Path) -> bytes:
+def file_to_mp3(path: Path, sound: str | None = None) -> bytes:
     """A recording of any length, which waits on disk until its level is known."""
     with tempfile.TemporaryFile() as spool:
-        decode_audio(path, partial(spool_blocks, spool), _FILE_RATE_HZ)
+        decode_audio(path, partial(spool_blocks, spool), sound, _FILE_RATE_HZ)
         # Browsers refuse an MP3 of less than a few frames.
         spool.write(bytes(4 * _FILE_RATE_HZ // 10))
         spool.flush()

@@ -8,15 +8,17 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import av
 import numpy as np
 
 from countem_tf.audio.containers import Plan
 from countem_tf.audio.faults import CONVERT, FETCH_AGAIN, GIVE_AUDIO, AudioFault, truncated
+from countem_tf.audio.file import BLOCK_VALUES, AudioFile
 
 _OPTIONS = {
     "format_whitelist": "aac,aiff,amr,asf,avi,caf,flac,matroska,mov,mp3,mpegts,ogg,wav",
@@ -48,16 +50,7 @@ _MOST_STRAY_FRAMES = 3
 _UNDECODABLE = f"is truncated, damaged or copy-protected: its sound does not decode. {FETCH_AGAIN}"
 
 
-class Sound(NamedTuple):
-    """A file's sound track. `declared_s` is 0 unless the track declares its own length."""
-
-    rate_hz: int
-    channels: int
-    seconds: float
-    declared_s: float
-
-
-def measure(path: Path, plan: Plan) -> Sound:
+def measure(path: Path, plan: Plan) -> AudioFile:
     """Finds where the packets end, without decoding them, and refuses a file that ends early."""
     with _opened(path, plan) as (container, track, kind):
         packets = _packets(container, kind, track)
@@ -85,12 +78,26 @@ def measure(path: Path, plan: Plan) -> Sound:
         if declared_s and abs(seconds - duration_s) < _SLACK_S:
             seconds = duration_s  # which leaves out the encoder's padding
         declared_s = max(min(declared_s, seconds) - _itunes_delay_s(container, kind, track), 0)
-        return Sound(frame.sample_rate, frame.layout.nb_channels, seconds, declared_s)
+        number, *others = _sound_tracks(container, plan)
+        shape = frame.sample_rate, frame.layout.nb_channels
+    blocks = partial(_blocks, path, plan, *shape)
+    other_tracks = {n: partial(measure, path, plan._replace(track=n)) for n in others}
+    return AudioFile(*shape, seconds, declared_s, blocks, track=number, other_tracks=other_tracks)
 
 
-def decode(path: Path, plan: Plan, sound: Sound) -> Iterator[np.ndarray]:
+def _blocks(path: Path, plan: Plan, rate_hz: int, channels: int) -> Iterator[np.ndarray]:
+    frames, values = [], 0
+    for frame in _decode(path, plan, rate_hz, channels):
+        frames.append(frame)
+        if (values := values + frame.size) >= BLOCK_VALUES:
+            yield np.concatenate(frames)
+            frames, values = [], 0
+    if values:
+        yield np.concatenate(frames)
+
+
+def _decode(path: Path, plan: Plan, rate_hz: int, channels: int) -> Iterator[np.ndarray]:
     """Float32 `[samples, channels]`, a frame at a time, from time 0, without the codec's delay."""
-    rate_hz, channels = sound.rate_hz, sound.channels
     position = 0  # of the next sample; below 0 while the delay is being dropped
     sounded = strays = 0
     with _opened(path, plan) as (container, track, kind):
@@ -128,10 +135,16 @@ def decode(path: Path, plan: Plan, sound: Sound) -> Iterator[np.ndarray]:
 
 @contextmanager
 def _opened(path: Path, plan: Plan) -> Iterator[tuple[Any, Any, str]]:
-    """The container, the sound track that a player would choose, and the demuxer's name."""
+    """The container, the sound track, and the demuxer's name."""
     with path.open("rb") as file:
+
+        def seek(offset: int, whence: int) -> int:
+            with suppress(OSError, ValueError):  # a damaged offset, whose error PyAV would print
+                return file.seek(offset, whence)
+            return -1
+
         # Without a name, FFmpeg goes by the content alone.
-        content: Any = SimpleNamespace(read=file.read, seek=file.seek, tell=file.tell)
+        content: Any = SimpleNamespace(read=file.read, seek=seek, tell=file.tell)
         options = _OPTIONS | ({"ignore_length": "1"} if plan.is_unfinished else {})
         try:
             container = av.open(content, "r", plan.demuxer, options, metadata_errors="replace")
@@ -142,12 +155,14 @@ def _opened(path: Path, plan: Plan) -> Iterator[tuple[Any, Any, str]]:
             raise AudioFault(f"is not audio, or is truncated or damaged. {GIVE_AUDIO}") from error
         with container:
             try:
-                yield container, _sound_track(container), container.format.name.split(",")[0]
+                track, *_ = _sound_tracks(container, plan).values()
+                yield container, track, container.format.name.split(",")[0]
             except (av.FFmpegError, ValueError, OSError, OverflowError) as error:
                 raise AudioFault(_UNDECODABLE) from error
 
 
-def _sound_track(container: Any) -> Any:
+def _sound_tracks(container: Any, plan: Plan) -> dict[int, Any]:
+    """Those that can be decoded, by number: first the plan's, then as a player would choose."""
     tracks = container.streams.audio
     if not tracks:
         kind = "is a video with" if container.streams.video else "has"
@@ -155,10 +170,13 @@ def _sound_track(container: Any) -> Any:
     tags = {tag for holder in (container, *tracks) for tag in holder.metadata}
     if tags & {"enc_key_id", "ASF_Protection_Type"}:
         raise AudioFault("is copy-protected (DRM). Give an unprotected recording.")
-    decodable = [track for track in tracks if track.codec_context is not None]
+    decodable = [(n, track) for n, track in enumerate(tracks, 1) if track.codec_context is not None]
     if not decodable:
         raise AudioFault(f"is copy-protected, or has an encoding that is unknown. {CONVERT}")
-    return max(decodable, key=lambda track: bool(track.disposition & av.stream.Disposition.default))
+    default = av.stream.Disposition.default
+    return dict(
+        sorted(decodable, key=lambda x: (x[0] != plan.track, not x[1].disposition & default))
+    )
 
 
 def _packets(container: Any, kind: str, track: Any) -> Iterator[Any]:

@@ -1,10 +1,11 @@
 """Decodes an audio file with libsndfile or FFmpeg, or says why it cannot be done."""
 
+import numbers
 import os
 import stat
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from typing import BinaryIO
@@ -16,9 +17,8 @@ from countem_tf.audio import containers
 from countem_tf.audio.faults import CONVERT, FETCH_AGAIN, AudioFault, truncated
 from countem_tf.errors import InputError
 
-MIN_RATE_HZ = 1000
-_MAX_RATE_HZ = 3_000_000
-_BLOCK_VALUES = 1 << 18
+_MIN_RATE_HZ, _MAX_RATE_HZ = 1000, 3_000_000
+BLOCK_VALUES = 1 << 18
 _UNKNOWN_LENGTH = 2**63 - 1
 # Lossy formats count in frames, and their headers may be a frame or two out.
 _LENGTH_SLACK_S = 0.2
@@ -27,49 +27,60 @@ _NO_SAMPLES = f"is empty: it has a header but no samples. {FETCH_AGAIN}"
 
 @dataclass(frozen=True)
 class AudioFile:
-    """A file that has passed the checks that need no decoding."""
+    """A file's sound track, which has passed the checks that need no decoding."""
 
-    rate_hz: int
+    rate_hz: float
     channels: int
     seconds: float
     #: The length that decoding must reach; 0 if the file declares none.
     declared_s: float
-    _decode: Callable[[], Iterator[np.ndarray]]
+    decode: Callable[[], Iterator[np.ndarray]]
     #: libsndfile's names for the container and the encoding; `None` if FFmpeg decodes the file.
     format: tuple[str, str] | None = None
+    #: Its number, and by theirs, what opens each of the file's other sound tracks.
+    track: int = 1
+    other_tracks: Mapping[int, Callable[[], "AudioFile"]] = field(default_factory=dict)
 
     def blocks(self) -> Iterator[np.ndarray]:
-        """Float32 `[samples, channels]` at the file's own rate."""
+        """Float32 `[samples, channels]` at the file's own rate.
+
+        Refuses a file of which a decoder skipped a part, since all later notes would move.
+        """
         decoded = 0
-        for block in self._decode():
+        for block in self.decode():
             decoded += len(block)
             yield block
-        self.check_length(decoded)
-
-    def check_length(self, num_samples: int) -> None:
-        """Refuses a file of which a decoder skipped a part, since all later notes would move."""
-        if not num_samples:
+        if not decoded:
             raise AudioFault(_NO_SAMPLES)
-        if (decoded_s := num_samples / self.rate_hz) < self.declared_s - _LENGTH_SLACK_S:
+        if (decoded_s := decoded / self.rate_hz) < self.declared_s - _LENGTH_SLACK_S:
             raise truncated(f"{decoded_s:.1f} s of its {self.declared_s:.1f} s can be decoded")
 
 
 @contextmanager
-def open_audio_file(path: Path) -> Iterator[AudioFile]:
+def open_audio_file(path: Path, track: int = 0) -> Iterator[AudioFile]:
     """The checked file. An `AudioFault` inside the block becomes an `InputError` that names it."""
     try:
         plan = _inspect(path)
-        file = _by_libsndfile(path) if plan.uses_libsndfile else None
-        file = file or _by_ffmpeg(path, plan)
-        if not MIN_RATE_HZ <= file.rate_hz <= _MAX_RATE_HZ:
-            raise AudioFault(
-                f"its sample rate is {file.rate_hz} Hz. Give {MIN_RATE_HZ} to {_MAX_RATE_HZ} Hz."
-            )
+        if not (file := _by_libsndfile(path) if plan.uses_libsndfile else None):
+            from countem_tf.audio import ffmpeg
+
+            file = ffmpeg.measure(path, plan._replace(track=track))
+        if track not in (0, file.track):
+            tracks = ", ".join(f"track{n}" for n in sorted([file.track, *file.other_tracks]))
+            raise AudioFault(f"has no sound track {track} to read. Give --sound one of: {tracks}.")
+        check_rate(file.rate_hz, path)
         if not file.seconds:
             raise AudioFault(_NO_SAMPLES)
         yield file
     except AudioFault as fault:
         raise InputError(f"{path}: {fault}") from fault
+
+
+def check_rate(rate_hz: float, name: object) -> None:
+    """`name` stands for the recording in the message."""
+    if not isinstance(rate_hz, numbers.Real) or not _MIN_RATE_HZ <= rate_hz <= _MAX_RATE_HZ:
+        remedy = f"Give {_MIN_RATE_HZ} to {_MAX_RATE_HZ} Hz."
+        raise InputError(f"{name}: its sample rate is {rate_hz!r} Hz. {remedy}")
 
 
 def _inspect(path: Path) -> containers.Plan:
@@ -108,28 +119,10 @@ def _by_libsndfile(path: Path) -> AudioFile | None:
 def _libsndfile_blocks(path: Path) -> Iterator[np.ndarray]:
     try:
         with path.open("rb", 0) as file, _Stream(file) as stream:
-            while len(block := stream.read(_BLOCK_VALUES // stream.channels, "float32", True)):
+            while len(block := stream.read(BLOCK_VALUES // stream.channels, "float32", True)):
                 yield block
     except soundfile.LibsndfileError as error:
         raise truncated("a part of it does not decode") from error
-
-
-def _by_ffmpeg(path: Path, plan: containers.Plan) -> AudioFile:
-    from countem_tf.audio import ffmpeg
-
-    sound = ffmpeg.measure(path, plan)
-
-    def blocks() -> Iterator[np.ndarray]:
-        frames, values = [], 0
-        for frame in ffmpeg.decode(path, plan, sound):
-            frames.append(frame)
-            if (values := values + frame.size) >= _BLOCK_VALUES:
-                yield np.concatenate(frames)
-                frames, values = [], 0
-        if values:
-            yield np.concatenate(frames)
-
-    return AudioFile(*sound, blocks)
 
 
 class _Stream(soundfile.SoundFile):

@@ -26,7 +26,7 @@ def is_one_file(audio: Any) -> bool:
     return isinstance(audio, str | os.PathLike | _BYTES) or hasattr(audio, "read")
 
 
-def to_recordings(audio: Any, rate_hz: Any) -> list[Path | np.ndarray]:
+def to_recordings(audio: Any, rate_hz: Any, sound: str | None) -> list[Path | np.ndarray]:
     """Each recording as a checked path, or as `[samples]` at 16 kHz."""
     if rate_hz is not None:
         if not isinstance(rate_hz, numbers.Real) or isinstance(rate_hz, bool):
@@ -34,19 +34,19 @@ def to_recordings(audio: Any, rate_hz: Any) -> list[Path | np.ndarray]:
         if is_one_file(audio):
             name = audio if isinstance(audio, str | os.PathLike) else "the audio"
             raise InputError(f"{name}: a file knows its sample rate. Leave out rate_hz.")
-        return [to_model_rate(audio, float(rate_hz))]
+        return [to_model_rate(audio, float(rate_hz), sound)]
     files = [audio] if is_one_file(audio) else audio
     is_array = isinstance(files, np.ndarray) and (files.dtype.kind not in "UO" or not files.ndim)
     if is_array or not isinstance(files, Iterable):
         raise InputError(f"the audio is a {type(audio).__name__}, and has no rate. {_USAGE}")
-    return [_to_recording(file) for file in files]
+    return [_to_recording(file, sound) for file in files]
 
 
-def _to_recording(file: Any) -> Path | np.ndarray:
+def _to_recording(file: Any, sound: str | None) -> Path | np.ndarray:
     if not is_one_file(file):
         raise InputError(f"a {type(file).__name__} is no recording. {_USAGE}")
     if isinstance(file, str | os.PathLike):
-        check_audio(path := Path(os.fsdecode(file)).expanduser())
+        check_audio(path := Path(os.fsdecode(file)).expanduser(), sound)
         return path
     name = getattr(file, "name", None)
     name = name if isinstance(name, str) else "the audio in memory"
@@ -61,6 +61,6 @@ def _to_recording(file: Any) -> Path | np.ndarray:
         if not path.stat().st_size and not isinstance(file, _BYTES):
             raise InputError(f"{name}: nothing is left to read. Go back with seek(0).")
         try:
-            return read_audio(path)
+            return read_audio(path, sound)
         except InputError as error:
             raise InputError(str(error).replace(str(path), name)) from error

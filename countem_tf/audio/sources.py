@@ -5,9 +5,10 @@ import logging
 import queue
 import threading
 import wave
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,7 @@ class Source:
     """`waiting` holds blocks of `[samples, channels]`, and then `None` if the audio ends."""
 
     rate_hz: float
+    channels: int
     waiting: queue.Queue[np.ndarray | None] = field(
         default_factory=lambda: queue.Queue(_MOST_BLOCKS)
     )
@@ -53,7 +55,7 @@ def from_pipe(pipe: io.BufferedReader, rate_hz: float, channels: int, sample_for
         start = b""
     elif start in _ENCODED or (start := start + pipe.read(4))[4:] == b"ftyp":
         raise InputError("standard input is a file, not raw samples. Use countem transcribe FILE.")
-    source, frame_bytes = Source(rate_hz), channels * np.dtype(dtype).itemsize
+    source, frame_bytes = Source(rate_hz, channels), channels * np.dtype(dtype).itemsize
 
     def read(data: bytes, left: int | None) -> None:
         with suppress(OSError):
@@ -72,7 +74,7 @@ def from_pipe(pipe: io.BufferedReader, rate_hz: float, channels: int, sample_for
 
 
 @contextmanager
-def from_microphone(device: str | None) -> Iterator[Source]:
+def from_microphone(device: str | None, channels: int = 1) -> Iterator[Source]:
     """An input device by its number or a part of its name, or the system's default."""
     try:
         import sounddevice
@@ -92,8 +94,10 @@ def from_microphone(device: str | None) -> Iterator[Source]:
 
     chosen = int(device) if device and device.isdecimal() else device
     try:
-        recorder = sounddevice.InputStream(device=chosen, channels=1, callback=collect)
-        source = Source(recorder.samplerate)
+        if isinstance(chosen, str):
+            chosen = _find_device(sounddevice.query_devices(), chosen)
+        recorder = sounddevice.InputStream(device=chosen, channels=channels, callback=collect)
+        source = Source(recorder.samplerate, channels)
         recorder.start()
     except (sounddevice.PortAudioError, ValueError) as error:
         raise InputError(
@@ -110,20 +114,23 @@ def from_microphone(device: str | None) -> Iterator[Source]:
             )
 
 
-class _Rewound:
-    """A pipe whose first bytes have been read, from its start."""
-
-    def __init__(self, start: bytes, pipe: io.BufferedReader) -> None:
-        self._start, self._pipe = io.BytesIO(start), pipe
-
-    def read(self, size: int) -> bytes:
-        return (data := self._start.read(size)) + self._pipe.read(size - len(data))
+def _find_device(devices: Sequence[Mapping[str, Any]], name: str) -> int | str:
+    """Windows lists a microphone once for each of its sound systems, of which we take the first."""
+    inputs = [device for device in devices if device["max_input_channels"]]
+    found = [device for device in inputs if device["name"].lower() == name.lower()]
+    found = found or [
+        d for d in inputs if all(w in d["name"].lower() for w in name.lower().split())
+    ]
+    found = [device for device in found if device["hostapi"] == found[0]["hostapi"]]
+    return found[0]["index"] if len(found) == 1 else name  # sounddevice then says what is wrong
 
 
 def _read_wav_header(start: bytes, pipe: io.BufferedReader) -> tuple[int, int, str, int | None]:
     """The rate, the channels, the type of a sample, and the bytes of audio if they are known."""
+    first = io.BytesIO(start)
+    rewound: Any = SimpleNamespace(read=lambda n: (x := first.read(n)) + pipe.read(n - len(x)))
     try:
-        header = wave.Wave_read(_Rewound(start, pipe))  # type: ignore[arg-type]
+        header = wave.Wave_read(rewound)
         dtype = _WAV_TYPES[header.getsampwidth()]
     except (wave.Error, EOFError, KeyError, RuntimeError) as error:
         raise InputError(

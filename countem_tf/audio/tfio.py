@@ -4,13 +4,14 @@ import math
 import os
 import threading
 import warnings
-from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from countem_tf.audio import read
+from countem_tf.audio.choice import choose, parse_sound
 from countem_tf.audio.downmix import Collect, Result, downmix
 from countem_tf.audio.faults import AudioFault
 from countem_tf.audio.file import AudioFile, open_audio_file
@@ -48,39 +49,35 @@ def load_tfio() -> Any:
     return tensorflow_io
 
 
-def decode_audio(path: Path, collect: Collect[Result]) -> Result:
+def decode_audio(path: Path, collect: Collect[Result], sound: str | None = None) -> Result:
     """As `audio.read.decode_audio`, which still gets the files that need FFmpeg.
 
     tensorflow-io would cut an unfinished WAV or joined MP3s short, and keep an unstated delay.
     """
     import tensorflow as tf
 
-    with _READER, open_audio_file(path) as file:
+    with _READER, open_audio_file(path, parse_sound(sound)[0]) as file:
         tfio = load_tfio()
         if file.format is None:
-            return read.decode_audio(path, collect)
+            return read.decode_audio(path, collect, sound)
         container, encoding = file.format
         if encoding not in _ENCODINGS.get(container, ()):
             kind = f"{container} ({encoding})"
             raise AudioFault(f"is {kind}, which tensorflow-io cannot read. {_USE_SOUNDFILE}")
         try:
             # TensorFlow would take a relative path with `://` in it for an address.
-            tensor = tfio.audio.AudioIOTensor(os.fsencode(path.absolute()))
-            file.check_length(int(tensor.shape[0]))
-
-            def mix(weights: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-                return _pieces(tfio, tensor, file, weights).as_numpy_iterator()
-
-            return downmix(mix, file.channels, collect, path)
+            pieces = _pieces(tfio, tfio.audio.AudioIOTensor(os.fsencode(path.absolute())), file)
+            resampled = replace(file, rate_hz=SAMPLE_RATE_HZ, decode=pieces.as_numpy_iterator)
+            return downmix(resampled, choose(file, sound, path)[1], collect, path)
         except tf.errors.OpError as error:
             raise AudioFault(f"tensorflow-io fails to decode it. {_USE_SOUNDFILE}") from error
 
 
-def _pieces(tfio: Any, tensor: Any, file: AudioFile, weights: np.ndarray) -> Any:
-    """A dataset of `downmix.Mix`'s blocks, the mix already at 16 kHz."""
+def _pieces(tfio: Any, tensor: Any, file: AudioFile) -> Any:
+    """A dataset of `[samples, channels]` at 16 kHz."""
     import tensorflow as tf
 
-    rate_hz, num_samples = file.rate_hz, int(tensor.shape[0])
+    rate_hz, num_samples = int(file.rate_hz), int(tensor.shape[0])
     delay = round(_DELAY_SAMPLES * rate_hz / min(rate_hz, SAMPLE_RATE_HZ))
     # The resampler starts afresh on each piece, so it is run in over a margin. Margins and pieces
     # are whole numbers of samples at both rates.
@@ -91,7 +88,7 @@ def _pieces(tfio: Any, tensor: Any, file: AudioFile, weights: np.ndarray) -> Any
     if rate_hz == SAMPLE_RATE_HZ:
         delay = margin = margin_out = 0
 
-    def piece(start_s: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
+    def piece(start_s: tf.Tensor) -> tf.Tensor:
         # Reading ahead by the delay cancels it.
         start = start_s * rate_hz - margin + delay
         stop = start + _PIECE_S * rate_hz + 2 * margin
@@ -99,13 +96,11 @@ def _pieces(tfio: Any, tensor: Any, file: AudioFile, weights: np.ndarray) -> Any
         samples = tf.reshape(tf.cast(tensor[first:last], tf.float32), [-1, file.channels])
         if tensor.dtype.is_integer:
             samples = samples / 2.0 ** (8 * tensor.dtype.size - 1) - float(tensor.dtype.is_unsigned)
-        centred = samples - tf.reduce_mean(samples, axis=0)
-        mono = tf.pad(tf.linalg.matvec(samples, weights), [[first - start, stop - last]])
+        samples = tf.pad(samples, [[first - start, stop - last], [0, 0]])
         if rate_hz != SAMPLE_RATE_HZ:
-            mono = tfio.audio.resample(mono[None, :, None], rate_hz, SAMPLE_RATE_HZ)
+            samples = tfio.audio.resample(samples[None], rate_hz, SAMPLE_RATE_HZ)[0]
         length = tf.minimum(total_out - start_s * SAMPLE_RATE_HZ, _PIECE_S * SAMPLE_RATE_HZ)
-        mono = tf.reshape(mono, [-1])[margin_out : margin_out + length]
-        return mono, tf.matmul(centred, centred, transpose_a=True)
+        return samples[margin_out : margin_out + length]
 
     starts_s = tf.data.Dataset.range(0, math.ceil(total_out / SAMPLE_RATE_HZ), _PIECE_S)
     options = tf.data.Options()

@@ -17,10 +17,12 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from absl import flags
 
 from countem_tf.api.stream import Stream
 from countem_tf.audio import sources
+from countem_tf.audio.choice import parse_sound
 from countem_tf.audio.read import MAX_ARRAY_CHANNELS
 from countem_tf.cli.common_flags import MODEL_HELP, define_flag
 from countem_tf.errors import InputError
@@ -43,6 +45,7 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     flags.DEFINE_enum("sample_format", formats[0], formats, "Its samples.", flag_values=flag_values)
     define("microphone", False, "Listen to a microphone, and not to standard input.")
     define("device", None, "The microphone's number or name. Default: the system's.")
+    define("sound", None, "Which channel to hear: left, right, channel3 and so on.")
     text = f"Decide sooner, and less well: {options.LEAST_LOOKAHEAD_S} or more. Default: the most."
     define("lookahead_seconds", None, text, float)
     define("onset_threshold", None, options.THRESHOLD_HELP, float)
@@ -53,11 +56,12 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
     if arguments:
         raise InputError(f"listen takes no file. Use: countem transcribe {arguments[0]}")
     output = _claim_output(flag_values.output, flag_values.overwrite)
-    names = ("lookahead_seconds", "onset_threshold", "tuning_cents")
+    names = ("lookahead_seconds", "onset_threshold", "tuning_cents", "sound")
     given = {name: getattr(flag_values, name) for name in names}
     heard: list[Notes] = []
     with _open_source(flag_values) as source:
         stream = Stream(source.rate_hz, flag_values.model, **given)
+        stream.feed(np.zeros((0, source.channels)))  # refuses a --sound that it lacks
         with _stopping_on_signals() as stop:
             _logger.info(
                 "listening at %g Hz; a note shows up to %.1f s after it ends. Ctrl-C stops.",
@@ -88,7 +92,8 @@ def _claim_output(given: str | None, overwrite: bool) -> Path:
 
 def _open_source(flag_values: flags.FlagValues) -> AbstractContextManager[sources.Source]:
     if flag_values.microphone or flag_values.device:
-        return sources.from_microphone(flag_values.device)
+        channels = 1 + max(parse_sound(flag_values.sound)[1], default=0)
+        return sources.from_microphone(flag_values.device, channels)
     if sys.stdin is None or sys.stdin.isatty():
         raise InputError("listen needs audio: pipe a recorder into it, or pass --microphone.")
     # A reader of our own: Python aborts at exit if a thread is still waiting on `sys.stdin`.

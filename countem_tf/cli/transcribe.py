@@ -30,6 +30,7 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     define("tempo", midi["tempo_bpm"].default, text)
     define("onset_threshold", None, options.THRESHOLD_HELP, float)
     define("tuning_cents", None, options.TUNING_HELP, float)
+    define("sound", None, options.SOUND_HELP)
     define("bends", False, "Write slides and vibrato as pitch bends, and add cents to the CSV.")
     define("monophonic", False, "Keep one note at a time, as for a voice or a wind instrument.")
     define("lowest_pitch", None, "Leave out lower notes. A name such as E2, or a MIDI number.")
@@ -45,7 +46,7 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
     check_midi_options(**midi)
     suffixes = [".mid", *[".csv"] * flag_values.csv, *[".png"] * flag_values.picture]
     suffixes += [".html"] * flag_values.page
-    names = ("model", "onset_threshold", "tuning_cents", "overwrite")
+    names = ("model", "onset_threshold", "tuning_cents", "sound", "overwrite")
     given = {name: getattr(flag_values, name) for name in names}
     shaping = inspect.signature(options.NoteOptions.of).parameters
     given["options"] = options.NoteOptions.of(

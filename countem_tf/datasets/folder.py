@@ -234,7 +234,7 @@ def _name_unused_scores(
     used = {path for paths in candidates.values() for path in paths}
     stems = {folded(name.rpartition("/")[2]) for name in candidates}
     stems |= set(map(sharing.without_take, stems))
-    unused = defaultdict(list)
+    unused: dict[str, list[Path]] = defaultdict(list)
     for name, paths in scores.items():
         reason = "no recording has its name"
         if folded(name.rpartition("/")[2]) in stems:

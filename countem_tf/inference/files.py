@@ -21,7 +21,7 @@ _logger = logging.getLogger(__name__)
 
 
 def predict_files(
-    predictor: Predictor, paths: Iterable[Path | np.ndarray]
+    predictor: Predictor, paths: Iterable[Path | np.ndarray], sound: str | None = None
 ) -> Iterator[Activations | InputError]:
     """Each file's activations, or its error, in order. An array is a file's 16 kHz samples."""
     # For each file that has been read and not yet yielded: its error, or its temporary folder.
@@ -32,7 +32,7 @@ def predict_files(
         for path in paths:
             try:
                 with ExitStack() as cleanup:
-                    audio = _read(path, cleanup) if isinstance(path, Path) else path
+                    audio = _read(path, sound, cleanup) if isinstance(path, Path) else path
                     waiting.append(cleanup.pop_all())
             except InputError as error:
                 waiting.append(error)
@@ -57,26 +57,28 @@ def predict_files(
 
 
 def predict_all_files(
-    predictor: Predictor, paths: Iterable[Path | np.ndarray]
+    predictor: Predictor, paths: Iterable[Path | np.ndarray], sound: str | None = None
 ) -> Iterator[Activations]:
     """Like `predict_files`, but the first bad file raises."""
-    for result in predict_files(predictor, paths):
+    for result in predict_files(predictor, paths, sound):
         if isinstance(result, InputError):
             raise result
         yield result
 
 
 @contextmanager
-def opened(recording: Path | np.ndarray) -> Iterator[Callable[[int, int], np.ndarray]]:
+def opened(
+    recording: Path | np.ndarray, sound: str | None = None
+) -> Iterator[Callable[[int, int], np.ndarray]]:
     """A function that gives the 16 kHz audio between two samples, with zeros beyond its ends."""
     with ExitStack() as cleanup:
-        audio = _read(recording, cleanup) if isinstance(recording, Path) else recording
+        audio = _read(recording, sound, cleanup) if isinstance(recording, Path) else recording
         yield (AudioInMemory(audio) if isinstance(audio, np.ndarray) else audio).read
 
 
-def _read(path: Path, cleanup: ExitStack) -> np.ndarray | CachedAudio:
-    if (seconds := check_audio(path)) <= MAX_IN_MEMORY_S:
-        return read_audio(path)
+def _read(path: Path, sound: str | None, cleanup: ExitStack) -> np.ndarray | CachedAudio:
+    if (seconds := check_audio(path, sound)) <= MAX_IN_MEMORY_S:
+        return read_audio(path, sound)
     _logger.info("%s: reading %.0f minutes of audio", path, seconds / 60)
     folder = cleanup.enter_context(tempfile.TemporaryDirectory(prefix="countem-"))
-    return cache_audio(path, Path(folder))
+    return cache_audio(path, Path(folder), sound=sound)

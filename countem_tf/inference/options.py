@@ -17,6 +17,10 @@ THRESHOLD_HELP = (
     "How sure of an onset the model must be, between 0 and 1; lower finds more notes. "
     "Default: the model's own."
 )
+SOUND_HELP = (
+    "Which sound to hear: left, right, channel3, track2, or several as in track2,left. "
+    "Default: all channels but timecode, of the first track that is not silent."
+)
 TUNING_HELP = "How far the recordings lie above A440; -101 is A415. Default: estimated for each."
 
 

@@ -30,12 +30,13 @@ class OutputFolder:
         suffixes: Sequence[str],
         *,
         overwrite: bool,
+        sound: str | None = None,
     ) -> None:
         check_writable(folder, "--output_dir")
         self._folder, self.suffixes = folder, suffixes
         self._names = {path: name for name, path in recordings.items()}
         self._inputs = {os.path.realpath(path) for path in recordings.values()}
-        self._overwrite = overwrite
+        self._overwrite, self.sound = overwrite, sound
         self._audio_stems: dict[Path, set[str]] = {}
         try:
             self._written = set((folder / RECORD_NAME).read_text("ascii", "replace").split())
@@ -47,7 +48,7 @@ class OutputFolder:
         refused = {}
         for recording, name in self._names.items():
             try:
-                check_audio(recording)
+                check_audio(recording, self.sound)
                 for suffix in self.suffixes:
                     self.claim(recording, suffix)
             except InputError as error:

@@ -135,14 +135,12 @@ def test_a_stored_key_follows_the_samples(tmp_path):
     assert keys[0] == keys[1] != keys[2]
 
 
-def test_bad_input_leaves_nothing_behind(tmp_path, wav):
+def test_bad_input_leaves_nothing_behind(tmp_path):
     soundfile.write(tmp_path / "nan.wav", [0.0, np.nan], 16000, "FLOAT")
     for name, message in [("nan.wav", "not finite"), ("absent.wav", "no such file")]:
         with pytest.raises(InputError, match=f"{name}: .*{message}"):
             cache_audio(tmp_path / name, tmp_path / "c")
     assert not list((tmp_path / "c").iterdir())
-    with pytest.raises(InputError, match="soundfile or tfio"):
-        cache_audio(wav, tmp_path / "c", "ffmpeg")
 
 
 def test_without_tensorflow_io_its_backend_says_how_to_get_it(tmp_path, wav, monkeypatch):

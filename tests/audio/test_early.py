@@ -21,11 +21,11 @@ def read_until(last, paths, monkeypatch):
     """What is given if the block ends while the thread is at `last`."""
     reached, ended = threading.Event(), threading.Event()
 
-    def check(path):
+    def check(path, sound):
         if path == last:
             reached.set()
             assert ended.wait(60)
-        return check_audio(path)
+        return check_audio(path, sound)
 
     monkeypatch.setattr(early, "check_audio", check)
     with early.read_meanwhile(paths) as recordings:

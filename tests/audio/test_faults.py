@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from countem_tf.audio import check_audio, read_audio
@@ -168,6 +168,7 @@ def test_joined_mp3_files_are_read_to_the_end(saved):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_damage_to_a_header_gives_a_traceback(saved, kind):
+    @example({56: 127})  # a CAF's chunk then ends where no file can seek
     @given(st.dictionaries(st.integers(0, 90), st.sampled_from([0, 1, 127, 255]), max_size=3))
     def check(changes):
         data = bytearray(encoded(kind, 8000))

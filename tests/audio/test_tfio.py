@@ -56,6 +56,12 @@ def test_both_backends_mix_alike(tmp_path, gains):
     assert_parity(tmp_path / "a.wav")
 
 
+def test_a_chosen_channel(tmp_path):
+    soundfile.write(tmp_path / "a.wav", chord(48000, 1), 48000)
+    cached = cache_audio(tmp_path / "a.wav", tmp_path / "c", "tfio", "right")
+    np.testing.assert_allclose(cached.read(0, 16000), chord(16000, 1)[:, 1], atol=0.02)
+
+
 def test_files_decoded_at_the_same_time_are_not_mixed_up(tmp_path):
     paths = [tmp_path / f"{number}.wav" for number in range(4)]
     for number, path in enumerate(paths):

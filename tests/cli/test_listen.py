@@ -60,17 +60,42 @@ def test_an_encoded_file_is_not_taken_for_samples(start):
         piped(start + bytes(100))
 
 
+# Windows lists each device for each sound system, and the first of those cuts the names short.
+DEVICES = [
+    {"index": index, "name": name, "hostapi": system, "max_input_channels": inputs}
+    for index, (name, system, inputs) in enumerate(
+        [
+            ("Microphone (Webcam) 2", 0, 1),
+            ("Microphone (Webcam)", 0, 1),
+            ("Speakers (USB Audio Interface)", 0, 0),
+            ("Microphone (USB Audio Interface", 0, 2),
+            ("Microphone (Webcam)", 1, 1),
+            ("Microphone (USB Audio Interface 2i2)", 1, 2),
+            ("Microphone (USB Audio Interface 2i2)", 2, 2),
+        ]
+    )
+]
+
+
+@pytest.mark.parametrize(
+    ("name", "found"),
+    [("usb 2i2", 5), ("microphone (webcam)", 1), ("webcam", "webcam"), ("usb mme", "usb mme")],
+)
+def test_one_microphone_is_found_once_and_two_are_not_guessed_between(name, found):
+    assert sources._find_device(DEVICES, name) == found
+
+
 def test_a_simulated_microphone(tmp_path, monkeypatch):
     class Recorder:
         samplerate = RATE_HZ
 
         def __init__(self, device, channels, callback):
-            assert (device, channels) == (3, 1)
+            assert (device, channels) == (3, 2)
             self.callback = callback
 
         def start(self):
-            buffer = np.empty((400, 1), np.float32)  # PortAudio uses one buffer again and again
-            for buffer[:] in TUNE.reshape(-1, 400, 1):
+            buffer = np.empty((400, 2), np.float32)  # PortAudio uses one buffer again and again
+            for buffer[:] in np.c_[TUNE[::-1], TUNE].reshape(-1, 400, 2):
                 self.callback(buffer, 400, None, SimpleNamespace(input_overflow=False))
 
         def close(self):
@@ -81,10 +106,11 @@ def test_a_simulated_microphone(tmp_path, monkeypatch):
         return blocks(source, stop)
 
     closed, blocks = [], sources.Source.blocks
-    monkeypatch.setitem(sys.modules, "sounddevice", SimpleNamespace(InputStream=Recorder))
+    library = SimpleNamespace(InputStream=Recorder, query_devices=lambda: DEVICES)
+    monkeypatch.setitem(sys.modules, "sounddevice", library)
     monkeypatch.setattr(sources.Source, "blocks", interrupted)
     monkeypatch.chdir(tmp_path)
-    assert main(["listen", "--microphone", "--device=3"]) == 0
+    assert main(["listen", "--microphone", "--device=usb", "--sound=right"]) == 0
     (written,) = tmp_path.glob("transcriptions/listen-*.mid")
     assert read_notes(written).pitch.tolist() == [60, 67, 72]
     assert closed
