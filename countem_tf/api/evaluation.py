@@ -21,6 +21,7 @@ def evaluate(
     split: str = DEFAULT_SPLIT,
     onset_threshold: float | None = None,
     tuning_cents: float | None = None,
+    sound: str | None = None,
     estimates: PathLike | None = None,
     references: PathLike | None = None,
 ) -> "Report":
@@ -31,9 +32,9 @@ def evaluate(
     if data_dir and estimates is None and references is None:
         check_onset_threshold(onset_threshold)
         check_tuning_cents(tuning_cents)
-        tracks = read_references(load_tracks(dataset, to_path(data_dir, "data_dir"), split))
-        return Report(evaluate_model(to_model(model), tracks, onset_threshold, tuning_cents))
-    of_a_model = data_dir, model, onset_threshold, tuning_cents
+        tracks = read_references(load_tracks(dataset, to_path(data_dir, "data_dir"), split), sound)
+        return Report(evaluate_model(to_model(model), tracks, onset_threshold, tuning_cents, sound))
+    of_a_model = data_dir, model, onset_threshold, tuning_cents, sound
     if estimates and references and all(given is None for given in of_a_model):
         return Report(
             evaluate_files(to_path(estimates, "estimates"), to_path(references, "references"))

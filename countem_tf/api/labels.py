@@ -57,7 +57,8 @@ def label(
     _refuse_inputs(output_dir, tracks, list(paths.values()))
     names = {track.name: track.audio_path for track in tracks}
     suffixes = [".mid", *[".png"] * picture, *[".html"] * page]
-    folder = OutputFolder(output_dir, names, suffixes, overwrite=overwrite)
+    settings = settings or LabelSettings()
+    folder = OutputFolder(output_dir, names, suffixes, overwrite=overwrite, sound=settings.sound)
     tables = OutputFolder(output_dir, {"verdicts": data_dir}, [".csv"], overwrite=overwrite)
     tables.claim(data_dir, ".csv")
 
@@ -66,7 +67,6 @@ def label(
     if len(refused) == len(tracks):
         return result
     ready = [track for track in tracks if track.name not in refused]
-    settings = settings or LabelSettings()
     _label_tracks(ready, model, settings, folder, result)
     result.verdicts = {name: result.verdicts[name] for name in names}
     used = [verdict.score for verdict in result.verdicts.values() if verdict.score]
@@ -100,7 +100,7 @@ def _label_tracks(
 
     read_score = ScoreReader(tracks)
     predictor = shared_predictor(loaded, settings.tuning_cents)
-    predictions = predict_files(predictor, [track.audio_path for track in tracks])
+    predictions = predict_files(predictor, [track.audio_path for track in tracks], settings.sound)
     for number, (track, activations) in enumerate(zip(tracks, predictions, strict=True), start=1):
         try:
             if isinstance(activations, InputError):

@@ -19,7 +19,7 @@ from countem_tf.inference import options
 from countem_tf.report.outputs import check_writable
 from countem_tf.system import atomic
 
-_MODEL_FLAGS = ("model", "dataset", "data_dir", "split", "onset_threshold", "tuning_cents")
+_MODEL_FLAGS = ("model", "dataset", "data_dir", "split", "onset_threshold", "tuning_cents", "sound")
 # absl passes "true" for a bare --json.
 _TO_STDOUT = ("-", "true")
 _MAX_REPORT_BYTES = 1 << 26
@@ -32,6 +32,7 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     define_dataset_flags(flag_values, DEFAULT_SPLIT)
     define("onset_threshold", None, options.THRESHOLD_HELP, float)
     define("tuning_cents", None, options.TUNING_HELP, float)
+    define("sound", None, options.SOUND_HELP)
     define("estimates", None, "A finished transcription, or a folder of them.")
     define("references", None, "Its reference, or a folder of them.")
     text = "--json=PATH also writes JSON there; a bare --json prints it instead of the table."

@@ -25,7 +25,7 @@ from countem_tf.errors import InputError
 from countem_tf.labeling.settings import LabelSettings
 
 COMMON_FLAGS = {
-    "Listening": ("model", "tuning_cents", "check_scores"),
+    "Listening": ("model", "tuning_cents", "sound", "check_scores"),
     "Results": ("output_dir", "page", "picture", "references", "overwrite"),
 }
 _DEFAULTS = {name: given.default for name, given in inspect.signature(label).parameters.items()}

@@ -38,11 +38,11 @@ class ReferenceTrack:
     reference: Notes
 
 
-def read_references(tracks: Sequence[Track]) -> list[ReferenceTrack]:
+def read_references(tracks: Sequence[Track], sound: str | None = None) -> list[ReferenceTrack]:
     """Reads every reference and checks every recording. It needs no TensorFlow."""
     found = []
     for track in tracks:
-        check_audio(track.audio_path)
+        check_audio(track.audio_path, sound)
         reference = track.read_reference()
         if not len(reference):
             raise InputError(f"{track.score_path}: has no notes. Give a reference with notes.")
@@ -64,13 +64,14 @@ def evaluate_model(
     tracks: Sequence[ReferenceTrack],
     onset_threshold: float | None = None,
     tuning_cents: float | None = None,
+    sound: str | None = None,
 ) -> dict[str, Metrics]:
     """Each track's metrics, by its name."""
     from countem_tf.inference.files import predict_all_files
     from countem_tf.inference.predict import shared_predictor
 
     predictor = shared_predictor(model, tuning_cents)
-    predictions = predict_all_files(predictor, [track.audio_path for track in tracks])
+    predictions = predict_all_files(predictor, [track.audio_path for track in tracks], sound)
     with tqdm(tracks, "evaluating", unit="track", leave=False, disable=None) as progress:
         metrics = {
             track.name: evaluate_activations(model, activations, track.reference, onset_threshold)

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass
 
+from countem_tf.audio.choice import parse_sound
 from countem_tf.errors import InputError
-from countem_tf.inference.options import TUNING_HELP, check_tuning_cents
+from countem_tf.inference.options import SOUND_HELP, TUNING_HELP, check_tuning_cents
 from countem_tf.system.options import option
 
 LABELERS = ("matched", "counted", "top_k", "supervised")
@@ -52,9 +53,11 @@ class LabelSettings:
     )
     seed: int = 0
     tuning_cents: float | None = option(None, TUNING_HELP)
+    sound: str | None = option(None, SOUND_HELP)
 
     def __post_init__(self) -> None:
         check_tuning_cents(self.tuning_cents)
+        parse_sound(self.sound)
         for name, valid, remedy in (
             ("labeler", self.labeler in LABELERS, f"one of {', '.join(LABELERS)}"),
             ("distance", self.distance in DISTANCES, f"one of {', '.join(DISTANCES)}"),

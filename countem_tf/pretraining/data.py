@@ -48,7 +48,7 @@ class PretrainData:
             tracks = load_tracks(DEFAULT_DATASET, settings.recordings_dir, "all")
             tracks = [track for track in tracks if not folder.is_new(track.name)]
         for track in tracks:
-            check_audio(track.audio_path)
+            check_audio(track.audio_path, settings.sound)
         scores = list(map(ScoreReader(tracks), tracks))
         return cls(settings, _recipe(settings), tracks, scores)
 
@@ -87,7 +87,8 @@ class PretrainData:
         from countem_tf.labeling.pair import Pair
 
         model, labelled = load_model(self.settings.init), []
-        audio = [cache_audio(track.audio_path, self.settings.audio_dir) for track in self.tracks]
+        folder, sound = self.settings.audio_dir, self.settings.sound
+        audio = [cache_audio(track.audio_path, folder, sound=sound) for track in self.tracks]
         heard = tqdm(
             Predictor(model).each(audio), "labelling", len(audio), leave=False, disable=None
         )

@@ -42,9 +42,9 @@ def write_outputs(
 
             midi = paths[0] if paths[0].suffix == ".mid" else None
             if checked:
-                page.write_score_page(path, recording, *checked, notes, midi)
+                page.write_score_page(path, recording, *checked, notes, midi, folder.sound)
             else:
-                page.write_notes_page(path, recording, notes, activations, midi)
+                page.write_notes_page(path, recording, notes, activations, midi, folder.sound)
         else:
             from countem_tf.report.picture import piano_roll_png
 

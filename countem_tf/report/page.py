@@ -26,27 +26,40 @@ _STRETCH_S = 2
 
 
 def write_notes_page(
-    path: Path, recording: Path, notes: Notes, activations: Activations, midi: Path | None
+    path: Path,
+    recording: Path,
+    notes: Notes,
+    activations: Activations,
+    midi: Path | None,
+    sound: str | None = None,
 ) -> None:
     """The page of a transcription."""
-    shown = _shown(recording, activations, notes, [version("Notes", notes)], midi)
+    shown = _shown(
+        file_to_mp3(recording, sound), activations, notes, [version("Notes", notes)], midi
+    )
     write_page(path, "recording.html", title=path.stem, **shown)
 
 
 def write_score_page(
-    path: Path, recording: Path, pair: "Pair", verdict: Verdict, labels: Notes, midi: Path | None
+    path: Path,
+    recording: Path,
+    pair: "Pair",
+    verdict: Verdict,
+    labels: Notes,
+    midi: Path | None,
+    sound: str | None = None,
 ) -> None:
     """The page of a recording with its score or counts, even if they do not fit it."""
     from countem_tf.inference.decode import decode_notes
     from countem_tf.labeling.differences import find_differences
 
-    activations = pair.peaks.activations
+    activations, mp3 = pair.peaks.activations, file_to_mp3(recording, sound)
     heard = decode_notes(pair.model, activations)
     if isinstance(pair.score, Counts):
         template = "counts.html"
         versions = [version("As counted", labels)] if len(labels) else []
         versions.append(version("As heard", heard))
-        shown = _shown(recording, activations, heard, versions, midi)
+        shown = _shown(mp3, activations, heard, versions, midi)
         shown.update(miscounts=_miscounts(pair.score, heard))
     else:
         template = "score.html"
@@ -56,13 +69,13 @@ def write_score_page(
             version("As written", *by_kind, silent=Kind.NOT_WRITTEN),
             version("As heard", *by_kind, silent=Kind.NOT_HEARD),
         ]
-        shown = _shown(recording, activations, heard, versions, midi, _bars(found))
+        shown = _shown(mp3, activations, heard, versions, midi, _bars(found))
         shown.update(found=found, places=_places(found))
     write_page(path, template, title=path.stem, verdict=explain(verdict), **shown)
 
 
 def _shown(
-    recording: Path,
+    mp3: bytes,
     activations: Activations,
     heard: Notes,
     versions: Sequence[Version],
@@ -72,7 +85,7 @@ def _shown(
     """What all three kinds of page show: a summary line and the player."""
     duration_s = frames_to_seconds(len(activations.onset), activations.hop_samples)
     tuning = activations.tuning_semitones
-    player = player_data(file_to_mp3(recording), duration_s, tuning, versions, bars=bars, midi=midi)
+    player = player_data(mp3, duration_s, tuning, versions, bars=bars, midi=midi)
     return {"heard": heard, "cents": round(100 * tuning), "player": player}
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from countem_tf.errors import InputError
+from countem_tf.inference.options import SOUND_HELP
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.system.options import REQUIRED, option
 
@@ -170,6 +171,7 @@ class PretrainSettings(RunSettings):
     recordings_dir: Path | None = option(
         None, "Real recordings with unaligned scores, for the starting model to label.", fixed=False
     )
+    sound: str | None = option(None, f"For --recordings_dir. {SOUND_HELP}")
     recordings_share: float = option(
         0.15, "The share of crops that come from --recordings_dir.", within=(0.001, 0.999)
     )
