@@ -33,6 +33,7 @@ def evaluate(
     split: str = DEFAULT_SPLIT,
     onset_threshold: float | None = None,
     tuning_cents: float | None = None,
+    sound: str | None = None,
     estimates: NotesLike | None = None,
     references: NotesLike | None = None,
 ) -> "Report":
@@ -43,9 +44,9 @@ def evaluate(
     if data_dir and estimates is None and references is None:
         check_onset_threshold(onset_threshold)
         check_tuning_cents(tuning_cents)
-        tracks = read_references(load_tracks(dataset, to_path(data_dir, "data_dir"), split))
-        return Report(evaluate_model(to_model(model), tracks, onset_threshold, tuning_cents))
-    of_a_model = data_dir, model, onset_threshold, tuning_cents
+        tracks = read_references(load_tracks(dataset, to_path(data_dir, "data_dir"), split), sound)
+        return Report(evaluate_model(to_model(model), tracks, onset_threshold, tuning_cents, sound))
+    of_a_model = data_dir, model, onset_threshold, tuning_cents, sound
     # An estimate with no notes is false, and is given all the same.
     has_both = not any(x is None or (isinstance(x, str) and not x) for x in (estimates, references))
     if has_both and all(given is None for given in of_a_model):

@@ -127,7 +127,7 @@ def em_passes(
     known = {field.name for field in fields(RunSettings)} - {"init", "run_dir"}
     if unknown := sorted(training.keys() - known):
         raise InputError(f"there is no setting {unknown[0]}. There are {', '.join(sorted(known))}.")
-    sources = {name: to_recordings(audio, rate_hz)[0] for name, audio in recordings.items()}
+    sources = {name: to_recordings(audio, rate_hz, None)[0] for name, audio in recordings.items()}
     with ExitStack() as stack:
         path = run_dir or stack.enter_context(tempfile.TemporaryDirectory(prefix="countem-"))
         given = RunSettings(run_dir=Path(path), init=model, **training)  # type: ignore[arg-type]

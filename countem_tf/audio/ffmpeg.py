@@ -8,15 +8,17 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, NamedTuple
+from typing import Any
 
 import av
 import numpy as np
 
 from countem_tf.audio.containers import Plan
 from countem_tf.audio.faults import CONVERT, FETCH_AGAIN, GIVE_AUDIO, AudioFault, truncated
+from countem_tf.audio.file import BLOCK_VALUES, AudioFile
 
 _OPTIONS = {
     "format_whitelist": "aac,aiff,amr,asf,avi,caf,flac,matroska,mov,mp3,mpegts,ogg,wav",
@@ -41,21 +43,14 @@ _MP3_FRAME_COUNT = re.compile(
     rb"(?s)(?:(?:Xing|Info)\0\0\0[\x01\x03\x07\x0f]|VBRI\0\x01.{8})(....)"
 )
 _MAX_MP3_FRAME_BYTES = 1441
+# The second number of an iTunSMPB tag is the encoder's delay.
+_ITUNES_DELAY = re.compile(r"(?i)\s*\w+ +0*([\da-f]{1,4}) ")
 # Cover art can pass for a frame or two of another sample rate, but not for more in a row.
 _MOST_STRAY_FRAMES = 3
 _UNDECODABLE = f"is truncated, damaged or copy-protected: its sound does not decode. {FETCH_AGAIN}"
 
 
-class Sound(NamedTuple):
-    """A file's sound track. `declared_s` is 0 unless the track declares its own length."""
-
-    rate_hz: int
-    channels: int
-    seconds: float
-    declared_s: float
-
-
-def measure(path: Path, plan: Plan) -> Sound:
+def measure(path: Path, plan: Plan) -> AudioFile:
     """Finds where the packets end, without decoding them, and refuses a file that ends early."""
     with _opened(path, plan) as (container, track, kind):
         packets = _packets(container, kind, track)
@@ -82,12 +77,27 @@ def measure(path: Path, plan: Plan) -> Sound:
         seconds = ends_s[track.index] - _origin_s(container, kind)
         if declared_s and abs(seconds - duration_s) < _SLACK_S:
             seconds = duration_s  # which leaves out the encoder's padding
-        return Sound(frame.sample_rate, frame.layout.nb_channels, seconds, min(declared_s, seconds))
+        declared_s = max(min(declared_s, seconds) - _itunes_delay_s(container, kind, track), 0)
+        number, *others = _sound_tracks(container, plan)
+        shape = frame.sample_rate, frame.layout.nb_channels
+    blocks = partial(_blocks, path, plan, *shape)
+    other_tracks = {n: partial(measure, path, plan._replace(track=n)) for n in others}
+    return AudioFile(*shape, seconds, declared_s, blocks, track=number, other_tracks=other_tracks)
 
 
-def decode(path: Path, plan: Plan, sound: Sound) -> Iterator[np.ndarray]:
+def _blocks(path: Path, plan: Plan, rate_hz: int, channels: int) -> Iterator[np.ndarray]:
+    frames, values = [], 0
+    for frame in _decode(path, plan, rate_hz, channels):
+        frames.append(frame)
+        if (values := values + frame.size) >= BLOCK_VALUES:
+            yield np.concatenate(frames)
+            frames, values = [], 0
+    if values:
+        yield np.concatenate(frames)
+
+
+def _decode(path: Path, plan: Plan, rate_hz: int, channels: int) -> Iterator[np.ndarray]:
     """Float32 `[samples, channels]`, a frame at a time, from time 0, without the codec's delay."""
-    rate_hz, channels = sound.rate_hz, sound.channels
     position = 0  # of the next sample; below 0 while the delay is being dropped
     sounded = strays = 0
     with _opened(path, plan) as (container, track, kind):
@@ -95,7 +105,7 @@ def decode(path: Path, plan: Plan, sound: Sound) -> Iterator[np.ndarray]:
         packets = (p for p in _packets(container, kind, track) if p.stream is track)
         opening = list(itertools.islice(packets, 2))
         origin_s = _origin_s(container, kind)
-        delay = _unstated_delay(container, kind, opening, origin_s)
+        delay = _delay(container, kind, opening, origin_s, rate_hz)
         frames = (f for p in itertools.chain(opening, packets) for f in _frames(p, kind))
         for frame in frames:
             is_stray = (frame.sample_rate, frame.layout.nb_channels) != (rate_hz, channels)
@@ -125,10 +135,16 @@ def decode(path: Path, plan: Plan, sound: Sound) -> Iterator[np.ndarray]:
 
 @contextmanager
 def _opened(path: Path, plan: Plan) -> Iterator[tuple[Any, Any, str]]:
-    """The container, the sound track that a player would choose, and the demuxer's name."""
+    """The container, the sound track, and the demuxer's name."""
     with path.open("rb") as file:
+
+        def seek(offset: int, whence: int) -> int:
+            with suppress(OSError, ValueError):  # a damaged offset, whose error PyAV would print
+                return file.seek(offset, whence)
+            return -1
+
         # Without a name, FFmpeg goes by the content alone.
-        content: Any = SimpleNamespace(read=file.read, seek=file.seek, tell=file.tell)
+        content: Any = SimpleNamespace(read=file.read, seek=seek, tell=file.tell)
         options = _OPTIONS | ({"ignore_length": "1"} if plan.is_unfinished else {})
         try:
             container = av.open(content, "r", plan.demuxer, options, metadata_errors="replace")
@@ -139,12 +155,14 @@ def _opened(path: Path, plan: Plan) -> Iterator[tuple[Any, Any, str]]:
             raise AudioFault(f"is not audio, or is truncated or damaged. {GIVE_AUDIO}") from error
         with container:
             try:
-                yield container, _sound_track(container), container.format.name.split(",")[0]
+                track, *_ = _sound_tracks(container, plan).values()
+                yield container, track, container.format.name.split(",")[0]
             except (av.FFmpegError, ValueError, OSError, OverflowError) as error:
                 raise AudioFault(_UNDECODABLE) from error
 
 
-def _sound_track(container: Any) -> Any:
+def _sound_tracks(container: Any, plan: Plan) -> dict[int, Any]:
+    """Those that can be decoded, by number: first the plan's, then as a player would choose."""
     tracks = container.streams.audio
     if not tracks:
         kind = "is a video with" if container.streams.video else "has"
@@ -152,10 +170,13 @@ def _sound_track(container: Any) -> Any:
     tags = {tag for holder in (container, *tracks) for tag in holder.metadata}
     if tags & {"enc_key_id", "ASF_Protection_Type"}:
         raise AudioFault("is copy-protected (DRM). Give an unprotected recording.")
-    decodable = [track for track in tracks if track.codec_context is not None]
+    decodable = [(n, track) for n, track in enumerate(tracks, 1) if track.codec_context is not None]
     if not decodable:
         raise AudioFault(f"is copy-protected, or has an encoding that is unknown. {CONVERT}")
-    return max(decodable, key=lambda track: bool(track.disposition & av.stream.Disposition.default))
+    default = av.stream.Disposition.default
+    return dict(
+        sorted(decodable, key=lambda x: (x[0] != plan.track, not x[1].disposition & default))
+    )
 
 
 def _packets(container: Any, kind: str, track: Any) -> Iterator[Any]:
@@ -167,11 +188,17 @@ def _packets(container: Any, kind: str, track: Any) -> Iterator[Any]:
 
 
 def _frames(packet: Any, kind: str) -> list[Any]:
-    """Tags within or after an MP3 come as packets that do not decode, and are skipped."""
+    """Not all packets decode: an MP3's tags are skipped, and an AMR's pauses become silence."""
     try:
         return packet.decode()
     except av.FFmpegError:
-        if kind != "mp3" or not packet.stream.codec.name.startswith("mp3"):
+        track = packet.stream
+        if track.codec.name.startswith("amr") and packet.duration:
+            zeros = np.zeros((1, round(packet.duration * track.time_base * track.rate)), np.float32)
+            pause = av.AudioFrame.from_ndarray(zeros, "fltp", "mono")
+            pause.sample_rate, pause.pts, pause.time_base = track.rate, packet.pts, track.time_base
+            return [pause]
+        if kind != "mp3" or not track.codec.name.startswith("mp3"):
             raise
         return []
 
@@ -216,18 +243,23 @@ def _origin_s(container: Any, kind: str) -> float:
     return start_s if kind == "mpegts" or start_s > _MOST_LEAD_IN_S else 0.0
 
 
-def _unstated_delay(container: Any, kind: str, opening: list[Any], origin_s: float) -> int:
-    """By how many samples the sound is decoded late, where only its encoder's habits tell."""
+def _itunes_delay_s(container: Any, kind: str, track: Any) -> float:
+    match = _ITUNES_DELAY.match(container.metadata.get("iTunSMPB", ""))
+    return float(int(match[1], 16) * track.time_base) if match and kind == "mov" else 0.0
+
+
+def _delay(container: Any, kind: str, opening: list[Any], origin_s: float, rate_hz: int) -> int:
+    """By how many samples the timestamps are late, as a tag or the encoder's habits tell."""
     track = opening[0].stream
     codec = track.codec.name
     if kind == "mp3" and codec.startswith("mp3") and not track.start_time:
         # After leading padding, FFmpeg takes the frame that declares the length for sound.
         extra = opening[0].duration if _MP3_FRAME_COUNT.search(bytes(opening[0])) else 0
         return _MP3_DELAY_SAMPLES + round(extra * track.time_base * track.rate)
-    if codec == "aac" and any(b"Lavc" in bytes(packet) for packet in opening):
-        # A container that knows of the delay starts the track early by it.
-        start_s = (opening[0].pts or 0) * track.time_base
-        return _AAC_DELAY_SAMPLES * (abs(start_s - origin_s) < 1e-3)
+    # A container that allows for the delay starts the track early by it.
+    if codec == "aac" and abs((opening[0].pts or 0) * track.time_base - origin_s) < 1e-3:
+        usual = _AAC_DELAY_SAMPLES * any(b"Lavc" in bytes(packet) for packet in opening)
+        return round(_itunes_delay_s(container, kind, track) * rate_hz) or usual
     if codec in ("wmav1", "wmav2") and container.metadata.get("encoder", "").startswith("Lavf"):
         # The decoder drops two frames, as Microsoft's encoder needs. FFmpeg's adds only one.
         middle_hz = 32_000 if codec == "wmav1" else 22_050
