@@ -33,7 +33,8 @@ test-tfio: .venv-tfio/installed
 	.venv-tfio/bin/python -c "import tensorflow_io" 2> /dev/null
 	.venv-tfio/bin/python -m pytest -q tests/audio/test_tfio.py tests/audio/test_media.py \
 		tests/scores/test_other_programs.py tests/adapt/test_tfio_run.py tests/test_floors.py \
-		tests/models/test_recurrence.py
+		tests/models/test_recurrence.py tests/training/test_summaries.py tests/audio/test_choice.py \
+		tests/test_library.py
 
 test-wheel: .venv/installed
 	bash .ci/check-wheel $(BIN)/python

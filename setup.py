@@ -40,6 +40,8 @@ setup(
         "pretty_midi>=0.2.11",
         "python-calamine>=0.4",
         "scipy>=1.11",
+        # That TensorFlow's TensorBoard imports pkg_resources, which later releases lack.
+        "setuptools<82; sys_platform == 'darwin' and platform_machine == 'x86_64'",
         "soundfile>=0.13",
         "soxr>=0.5",
         "tensorboard>=2.16",
@@ -50,7 +52,7 @@ setup(
         "gpu": ["tensorflow[and-cuda]; sys_platform == 'linux'"],
         # tensorflow-io's last release loads with no later TensorFlow.
         # That TensorFlow needs NumPy 1, under which Keras 3.16 cannot save a model.
-        "tfio": ["tensorflow==2.16.*", "tensorflow-io==0.37.1", "keras<3.16"],
+        "tfio": ["tensorflow==2.16.*", "tensorflow-io==0.37.1", "keras<3.16", "setuptools<82"],
         # For the tests that compare imported models with PyTorch. Importing needs none of these.
         "torch": ["piano-transcription-inference==0.0.6", "safetensors", "torch>=2.1"],
         # For pre-training on singing whose syllables a Piper voice speaks.

@@ -1,5 +1,6 @@
 """Predicting a recording chunk by chunk, in Python and in the SavedModel alike."""
 
+import os
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -57,8 +58,7 @@ def predict_chunk(
     """
     batch = audio[tf.newaxis]
     if is_for_a_gpu() or (stepper := model.stepper(batch, tuning_semitones)) is None:
-        features = model.features(batch, tuning_semitones)
-        return to_activations(model.heads(features, names, False), names)
+        return to_activations(forward(model, batch, tuning_semitones, names), names)
     frames = samples_to_num_frames(tf.size(audio), model.hop_samples)
     # The last step takes in a short remainder.
     num_steps = tf.maximum((frames + _STEP_FRAMES // 2) // _STEP_FRAMES, 1)
@@ -70,6 +70,17 @@ def predict_chunk(
         return to_activations(heads, names), state
 
     return join_steps(step, num_steps, names, stepper.initial_state)
+
+
+def forward(
+    model: Transcriber, audio: tf.Tensor, tuning_semitones: tf.Tensor, names: tuple[str, ...]
+) -> Heads:
+    """The heads of `[1, samples]`, as the first of a batch."""
+    is_on_onednn = os.environ.get("TF_ENABLE_ONEDNN_OPTS") == "1" and not is_for_a_gpu()
+    if is_on_onednn and not model.is_shipped:
+        # Without AVX-512, its convolutions are hundreds of times slower on a batch of one.
+        audio = tf.tile(audio, [2, 1])
+    return model.heads(model.features(audio, tuning_semitones), names, False)
 
 
 def join_steps(
@@ -104,7 +115,7 @@ def join_steps(
 
 
 def to_activations(heads: Heads, names: tuple[str, ...]) -> Heads:
-    """The named heads, each `[1, frames, 88]`, as `[frames, 88]` between 0 and 1.
+    """The named heads, each `[batch, frames, 88]`, as its first `[frames, 88]` between 0 and 1.
 
     Where a model lacks one, there is no sustain, and one velocity for all notes.
     """

@@ -6,7 +6,7 @@ import numpy as np
 import tensorflow as tf
 
 from countem_tf.audio.level import SILENCE_RMS, block_levels, level_gain, sums_to_level
-from countem_tf.inference.chunks import to_activations
+from countem_tf.inference.chunks import forward, to_activations
 from countem_tf.inference.tuning import WINDOW_SAMPLES, tuning_votes, votes_to_tuning
 from countem_tf.models.contract import NOTE_HEADS, Heads, State, Transcriber
 from countem_tf.system.devices import visible_gpus
@@ -33,7 +33,7 @@ def predict_latest(
     """
     step_frames, unwanted = model.stream_step_frames, ahead_frames
     if (stepper := model.stepper(audio, tuning)) is None:
-        heads = model.heads(model.features(audio, tuning), model.note_heads, False)
+        heads = forward(model, audio, tuning, model.note_heads)
     else:
         stop = samples_to_num_frames(audio.shape[1], model.hop_samples) - model.margin_frames
         start = stop - step_frames if state else model.margin_frames

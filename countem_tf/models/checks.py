@@ -12,7 +12,6 @@ import tensorflow as tf
 from countem_tf.errors import InputError
 from countem_tf.models.contract import NOTE_HEADS, Transcriber
 from countem_tf.models.plain import PlainTranscriber
-from countem_tf.models.registry import ARCHITECTURES
 from countem_tf.notes import NUM_KEYS
 from countem_tf.timing import samples_to_num_frames
 
@@ -27,7 +26,7 @@ def check_model(model: Any) -> None:
         if isinstance(model, keras.Layer):
             remedy = "Wrap it with countem_tf.from_keras"
         raise InputError(f"the model is a {type(model).__name__}. {remedy}.")
-    if type(model) in ARCHITECTURES.values() or model in _checked:
+    if model.is_shipped or model in _checked:
         return
     name = "the network" if isinstance(model, PlainTranscriber) else type(model).__name__
     _check_attributes(model, name)

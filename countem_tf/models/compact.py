@@ -39,7 +39,7 @@ class CompactTranscriber(Transcriber):
     chunk_frames = 4096
     fills_a_core = True
     is_portable = True
-    follows_tuning = True
+    is_shipped = follows_tuning = True
 
     def __init__(
         self,

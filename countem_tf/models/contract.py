@@ -65,6 +65,8 @@ class Transcriber(keras.Model):
     chunk_frames: int = 512
     #: True if crops do not affect each other and need little memory: a CPU gives each one core.
     fills_a_core: bool = False
+    #: True for the package's own architectures, which need no checking.
+    is_shipped: bool = False
     #: True if it has `portable_features`.
     is_portable: bool = False
     #: The paper's w.

@@ -40,7 +40,7 @@ class Kong(Transcriber):
 
     hop_samples = 160
     positive_weight = 1.0
-    follows_tuning = has_separate_heads = True
+    is_shipped = follows_tuning = has_separate_heads = True
     all_heads = ("onset", "offset", "sustain", "velocity")
     # The middle half of ten seconds, as in the published transcriber.
     chunk_frames = 500

@@ -36,7 +36,7 @@ class OnsetsAndFrames(Transcriber):
     """
 
     positive_weight = 2.0
-    follows_tuning = has_separate_heads = True
+    is_shipped = follows_tuning = has_separate_heads = True
     all_heads = ("onset", "offset", "activation", "sustain", "velocity")
     # Together 640 frames, the length of the authors' training segments.
     chunk_frames = 512

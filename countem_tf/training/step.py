@@ -7,7 +7,6 @@ import keras
 import tensorflow as tf
 
 from countem_tf.models.contract import Transcriber
-from countem_tf.models.registry import ARCHITECTURES
 from countem_tf.system.cores import usable_cores
 from countem_tf.system.devices import visible_gpus
 from countem_tf.training.loss import head_losses
@@ -120,7 +119,7 @@ class Trainer:
 def _weights_behind(model: Transcriber, heads: tuple[str, ...]) -> list[keras.Variable]:
     """The trainable weights that the heads depend on."""
     weights = model.trainable_variables
-    if set(heads) == set(model.all_heads) and type(model) in ARCHITECTURES.values():
+    if set(heads) == set(model.all_heads) and model.is_shipped:
         return weights
     with tf.GradientTape() as tape:
         outputs = model.heads(model.features(tf.zeros([2, 8192]), 0.0), heads, False)

@@ -36,7 +36,7 @@ SHORT = [
 
 def test_no_flagfile_is_left_untested():
     shipped = {path.stem for path in (ROOT / "configs").glob("*.flags")}
-    assert shipped == {*TEST_SETS, "paper", *STAGES}
+    assert shipped == {*TEST_SETS, "paper", *STAGES, "pretrain_sy", "pretrain_kg"}
 
 
 @pytest.mark.parametrize("stages", list(itertools.pairwise(STAGES)))
@@ -52,8 +52,24 @@ def test_a_stage_goes_on_from_the_last_and_validates_on_instruments_within_its_s
     assert not {str(path) for path in held_out} & set(settings.sound_sources)
 
 
+@pytest.mark.parametrize(
+    ("name", "kind", "width"), [("sy", "OnsetsAndFrames", 64), ("kg", "Kong", 16)]
+)
+def test_the_papers_starts_have_its_width_and_train_at_a_small_one(
+    name, kind, width, tmp_path, capsys
+):
+    flags = [f"--flagfile=pretrain_{name}.flags"]
+    settings = read_settings(PretrainSettings, parse_flags("pretrain", flags)[0])
+    assert f"width={width}" in settings.model_options
+    flags += ["--model_options=width=2", "--sound_sources=additive", "--hours=0.004"]
+    flags += ["--validation_sources=additive", "--validation_hours=0.004", "--validations=1"]
+    flags += ["--steps=1", "--batch_size=2", "--crop_seconds=0.5", f"--run_dir={tmp_path}"]
+    assert main(["pretrain", *flags]) == 0
+    assert f"starting from new weights ({kind}" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("name", TEST_SETS)
-def test_it_trains_from_any_directory(name, tmp_path, monkeypatch):
+def test_it_trains_from_any_directory(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     for dataset in ("folder", "gaps", "guitarset", "maestro", "musicnet", "urmp"):
         build_layout(dataset, tmp_path / "data" / dataset)
@@ -62,6 +78,9 @@ def test_it_trains_from_any_directory(name, tmp_path, monkeypatch):
     metrics = json.loads((tmp_path / "runs" / name / "metrics.json").read_text())
     assert set(metrics["after"]) == TEST_SETS[name]
     assert metrics["iterations"][1]["labels"]["labelled_notes"] >= 4
+    said = capsys.readouterr().err
+    assert f"starting from {TINY_MODEL} (CompactTranscriber" in said
+    assert ("not one of the paper's models" in said) == (name != "folder")
 
 
 @pytest.mark.parametrize("name", sorted(TEST_SETS.keys() - {"folder"}))
@@ -77,7 +96,9 @@ def test_without_gaps_it_says_where_to_get_it(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["train", "--flagfile=configs/gaps.flags"]) == 1
     message = capsys.readouterr().err
-    assert all(words in message for words in ("data/gaps", "xavriley/GAPS", "audio/"))
+    assert all(
+        words in message for words in ("data/gaps", "xavriley/GAPS", "audio/", "countem demo")
+    )
     assert not list(tmp_path.iterdir())
 
 

@@ -17,6 +17,7 @@ from countem_tf.inference.chunks import plan_chunks, predict_chunk, to_activatio
 from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.predict import Predictor
 from countem_tf.models.compact import CompactTranscriber
+from countem_tf.models.onsets_frames import OnsetsAndFrames
 from countem_tf.notes import Notes
 
 
@@ -53,6 +54,27 @@ def test_chunks_tile_the_recording(num_samples, multiple):
     assert length.sum() == num_samples // 512 + 1
     np.testing.assert_array_equal(start / 512 + skip, np.cumsum(length) - length)
     assert (start[0], stop[-1]) == (0, num_samples)
+
+
+def test_on_a_gpu_recordings_of_any_length_have_few_shapes_and_the_same_activations(monkeypatch):
+    model = OnsetsAndFrames(width=2)
+    predictor, rng = Predictor(model, ("onset",)), np.random.default_rng(0)
+    audio = [rng.normal(0, 0.1, n).astype("f") for n in (0, 1, *rng.integers(2000, 800_000, 14))]
+    graph, frames = predictor._graph, set()
+
+    def watched(tuning, samples):
+        frames.add(len(samples) // 512 + 1)
+        return graph(tuning, samples)
+
+    monkeypatch.setattr(predictor, "_graph", watched)
+    on_a_cpu = list(predictor.each(audio))
+    assert len(frames) > 20
+    frames.clear()
+    monkeypatch.setattr("countem_tf.inference.predict.visible_gpus", lambda: ["GPU"])
+    for found, expected in zip(predictor.each(audio), on_a_cpu, strict=True):
+        np.testing.assert_allclose(found.onset[:-32], expected.onset[:-32], rtol=0.02)
+        assert found.onset.shape == expected.onset.shape
+    assert frames <= {128, 256, 384, 512, 640, 768}
 
 
 def test_traces_once_and_follows_the_weights(monkeypatch):
