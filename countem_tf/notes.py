@@ -1,5 +1,6 @@
 """The note type, the keyboard, and pitch names."""
 
+from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
@@ -20,6 +21,16 @@ BEND_STEP_S = 0.01
 STEADY_PART = (0.3, 0.85)
 
 _PITCH_CLASSES = ("C", "C#", "D", "D#", "E", "F", "F#", "G", "G#", "A", "A#", "B")
+#: What a score can say of a note: each column's type, and its value where nothing is said.
+_WRITTEN_COLUMNS: dict[str, tuple[type, Any]] = {
+    "is_ornamented": (bool, False),
+    "bar": (np.int32, 0),
+    "part": (object, ""),
+    "program": (np.int16, -1),
+    "staff": (np.int16, 0),
+    "doubt": (object, ""),
+    "is_left_out": (bool, False),
+}
 
 
 def pitch_to_name(pitch: int) -> str:
@@ -48,6 +59,14 @@ class Notes:
     is_ornamented: np.ndarray | None = None
     #: The number of the bar in which each begins, in a printed score.
     bar: np.ndarray | None = None
+    #: The name of each one's part, and its General MIDI program from 0, or -1 if that is not known.
+    part: np.ndarray | None = None
+    program: np.ndarray | None = None
+    #: Its staff within the part, from 1 at the top: at a piano, mostly the hand.
+    staff: np.ndarray | None = None
+    #: Why a written note may not be played, or "", and whether it is likelier not to be.
+    doubt: np.ndarray | None = None
+    is_left_out: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -56,9 +75,9 @@ class Notes:
         offset_s: ArrayLike = (),
         pitch: ArrayLike = (),
         velocity: ArrayLike = DEFAULT_VELOCITY,
-        **more: np.ndarray | None,
+        **more: Any,
     ) -> "Notes":
-        """Sorts the columns and fixes their types. One velocity may stand for all.
+        """Sorts the columns and fixes their types. One velocity, or one part, may stand for all.
 
         `more` are the optional columns, by name.
         """
@@ -67,17 +86,70 @@ class Notes:
         velocities = np.broadcast_to(np.rint(velocity).astype(np.int32), onsets.shape)
         order = np.lexsort((pitches, onsets))
         offsets = np.asarray(offset_s, np.float64)
+        for name, (kind, _) in _WRITTEN_COLUMNS.items():
+            if more.get(name) is not None:
+                more[name] = np.broadcast_to(np.asarray(more[name], kind), onsets.shape)
         return cls(onsets, offsets, pitches, velocities, **more).select(order)
 
     @classmethod
-    def from_rows(cls, rows: ArrayLike) -> "Notes":
+    def from_rows(cls, rows: ArrayLike, **more: Any) -> "Notes":
         """From `[n, 4]`: onset s, offset s, MIDI pitch, velocity."""
-        return cls.of(*np.asarray(rows, np.float64).reshape(-1, 4).T)
+        return cls.of(*np.asarray(rows, np.float64).reshape(-1, 4).T, **more)
 
     @classmethod
     def merged(cls, parts: Iterable["Notes"]) -> "Notes":
-        """All the notes of several parts."""
-        return cls.from_rows(np.concatenate([np.zeros((0, 4)), *(p.rows() for p in parts)]))
+        """All the notes of several parts, with what their scores say of them."""
+        parts = list(parts)
+        more = {
+            name: np.concatenate([part.column(name) for part in parts])
+            for name in _WRITTEN_COLUMNS
+            if any(getattr(part, name) is not None for part in parts)
+        }
+        return cls.from_rows(np.concatenate([np.zeros((0, 4)), *(p.rows() for p in parts)]), **more)
+
+    def changed(self, **columns: Any) -> "Notes":
+        """With some columns replaced, and sorted again."""
+        return self.of(**{**vars(self), **columns})
+
+    def column(self, name: str) -> np.ndarray:
+        """`[n]`: one of the columns that a score fills, even if it has not."""
+        kind, blank = _WRITTEN_COLUMNS[name]
+        return np.full(len(self), blank, kind) if (x := getattr(self, name)) is None else x
+
+    def groups(self, *names: str) -> dict[Any, np.ndarray]:
+        """The notes' indices by their value in such a column, or by their values in several."""
+        columns = [self.column(name).tolist() for name in names]
+        found = defaultdict(list)
+        for index, key in enumerate(zip(*columns, strict=True) if names[1:] else columns[0]):
+            found[key].append(index)
+        return {key: np.array(indices) for key, indices in found.items()}
+
+    @property
+    def is_doubtful(self) -> np.ndarray:
+        """`[n]`: whether a written note may or may not be played."""
+        return self.column("doubt") != ""
+
+    def likely(self) -> "Notes":
+        """Without the notes that are left out."""
+        is_left_out = self.column("is_left_out")
+        return self.select(~is_left_out) if is_left_out.any() else self
+
+    def columns_to_tree(self) -> dict[str, Any]:
+        """What a score says of the `rows`, as a checkpoint can hold it: each text only once."""
+        tree = {name: x for name in _WRITTEN_COLUMNS if (x := getattr(self, name)) is not None}
+        for name in [name for name, x in tree.items() if x.dtype == object]:
+            texts, index = np.unique(tree[name], return_inverse=True)
+            tree[name] = {"texts": texts.tolist(), "index": index.astype(np.int32)}
+        return tree
+
+    @classmethod
+    def from_tree(cls, rows: np.ndarray, columns: dict[str, Any]) -> "Notes":
+        """From `rows()` and `columns_to_tree()`."""
+        more = {
+            name: np.array(x["texts"], object)[x["index"]] if isinstance(x, dict) else x
+            for name, x in columns.items()
+        }
+        return cls.from_rows(rows, **more)
 
     def rows(self) -> np.ndarray:
         """`[n, 4]`: onset s, offset s, MIDI pitch, velocity."""

@@ -62,7 +62,7 @@ def measures(music):
     return ["".join(map(_element, _TOKEN.findall(bar))) for bar in music.split(" | ")]
 
 
-def musicxml(*parts, entry=""):
+def musicxml(*parts, entry="", names=()):
     """A partwise document with one part for each text. `entry` describes the first."""
     body = "".join(
         f'<part id="P{index}">'
@@ -70,5 +70,8 @@ def musicxml(*parts, entry=""):
         + "</part>"
         for index, music in enumerate(parts)
     )
-    listed = f'<part-list><score-part id="P0">{entry}</score-part></part-list>' * bool(entry)
+    entries = [f"<part-name>{name}</part-name>" for name in names] or [""]
+    entries[0] += entry
+    listed = "".join(f'<score-part id="P{n}">{e}</score-part>' for n, e in enumerate(entries) if e)
+    listed = f"<part-list>{listed}</part-list>" * bool(listed)
     return f"<score-partwise>{listed}{body}</score-partwise>"

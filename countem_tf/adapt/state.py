@@ -3,7 +3,7 @@
 Its tree is part of the run folder's format: a change here needs a step in `migration`.
 """
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 from countem_tf.adapt.validation import Validation
@@ -98,7 +98,7 @@ def verdict_to_tree(verdict: Verdict) -> dict[str, Any]:
     """Of a score it keeps what labelling needs."""
     stored: dict[str, Any] | None
     if isinstance(score := verdict.score, Score):
-        stored = {"rows": score.notes.rows(), "signs": score.notes.is_ornamented}
+        stored = {"rows": score.written.rows(), "columns": score.written.columns_to_tree()}
     else:
         stored = vars(score) if score else None
     return {**vars(verdict), "score": stored}
@@ -107,7 +107,8 @@ def verdict_to_tree(verdict: Verdict) -> dict[str, Any]:
 def verdict_from_tree(tree: dict[str, Any]) -> Verdict:
     """The reverse of `verdict_to_tree`."""
     if (score := tree["score"]) and "rows" in score:
-        score = Score(replace(Notes.from_rows(score["rows"]), is_ornamented=score["signs"]))
+        columns = score.get("columns", {"is_ornamented": score.get("signs")})
+        score = Score(Notes.from_tree(score["rows"], columns))
     elif score:
         score = Counts(**score)
     findings = {Finding(name): detail for name, detail in tree["findings"].items()}

@@ -1,8 +1,8 @@
 """Whether a score or counts belong to a recording, and how to correct them if they nearly do.
 
 The search tries other readings of what is written: some of its movements, another pitch, other
-repeats. Each step keeps a reading only on clear evidence. What is left either fits, or is another
-piece, or cannot be judged, and is then used as it is.
+repeats, its optional notes. Each step keeps a reading only on clear evidence. What is left either
+fits, or is another piece, or cannot be judged, and is then used as it is.
 """
 
 from dataclasses import replace
@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from countem_tf.alignment.anchors import find_anchors, unplayed_notes, unwritten_spans
+from countem_tf.alignment.doubts import describe_reading, heard_reading
 from countem_tf.alignment.fit import Fit, measure_fit, measure_shape_fit
 from countem_tf.alignment.movements import played_movements
 from countem_tf.alignment.peaks import Peaks
@@ -46,14 +47,16 @@ def check_score(peaks: Peaks, score: Score | Counts, *, aligned: bool = False) -
         detail, score = repeats
         found = found.adding(Finding.REPEATS, detail)
 
+    found = _with_doubts_settled(peaks, replace(found, score=score), aligned)
+    score = found.score or score
     fit = measure_fit(peaks, score)
-    found = replace(found, score=score, confidence=fit.confidence)
+    found = replace(found, confidence=fit.confidence)
     if fit.is_believed:
         return _with_passages(peaks, found, score, aligned) if isinstance(score, Score) else found
     written = replace(written, confidence=fit.confidence)
     overtones = "it fits better at another pitch, but the model may be hearing overtones"
     if doubt := peaks.why_unreliable(written.score_notes) or overtones * may_be_overtones:
-        return written.adding(Finding.UNSURE, doubt)
+        return _with_doubts_settled(peaks, written.adding(Finding.UNSURE, doubt), aligned)
     what = "the counts fit" if isinstance(score, Counts) else "the score fits"
     detail = f"{what} no better than another piece's would, at any pitch"
     return replace(written, score=None).adding(Finding.MISMATCH, detail)
@@ -108,8 +111,7 @@ def _best_shift(peaks: Peaks, score: Score | Counts) -> tuple[int, bool]:
 def _other_repeats(peaks: Peaks, score: Score | Counts) -> tuple[str, Score | Counts] | None:
     """The words for the repeats that were played, and the score with those."""
     if isinstance(score, Score):
-        way = played_unfolding(peaks, score)
-        return (way.description, Score(way.notes)) if way else None
+        return played_unfolding(peaks, score)
     if not (ratio := played_ratio(peaks, score)):
         return None
     # Counts that stay too low do no harm, since the other notes are kept. Raising them could.
@@ -123,12 +125,21 @@ def _other_repeats(peaks: Peaks, score: Score | Counts) -> tuple[str, Score | Co
     ), scaled(score, ratio)
 
 
+def _with_doubts_settled(peaks: Peaks, found: Verdict, aligned: bool) -> Verdict:
+    if not isinstance(counted := found.score, Score):
+        return found
+    if (heard := heard_reading(peaks, counted, aligned=aligned)) is counted:
+        return found
+    return replace(found, score=heard).adding(Finding.OPTIONAL, describe_reading(counted, heard))
+
+
 def _with_passages(peaks: Peaks, found: Verdict, score: Score, aligned: bool) -> Verdict:
     """Adds the passages that one side lacks, and times that are not what they were said to be."""
     anchors = find_anchors(peaks, score.notes)
-    notes = score.notes.select(~unplayed_notes(peaks, score.notes, anchors))
-    if len(notes) < len(score.notes):
-        detail = f"{len(notes)} of the score's {len(score.notes)} notes are played"
+    notes = score.written
+    if (unplayed := unplayed_notes(peaks, score.notes, anchors)).any():
+        notes = notes.select(np.interp(notes.onset_s, score.notes.onset_s, unplayed) < 1 / 2)
+        detail = f"{np.sum(~unplayed)} of the score's {len(unplayed)} notes are played"
         found = replace(found, score=Score(notes)).adding(Finding.EXCERPT, detail)
     if len(spans_s := unwritten_spans(peaks, score.notes, anchors)):
         spans = ", ".join("-".join(map(seconds_to_clock, span)) for span in spans_s)

@@ -1,14 +1,12 @@
 """Which repeats a player took."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from countem_tf.alignment.anchors import find_anchors, unplayed_notes
 from countem_tf.alignment.fit import measure_fit
 from countem_tf.alignment.peaks import Peaks
 from countem_tf.notes import Notes
-from countem_tf.scores.score import Counts, Score, Unfolding
+from countem_tf.scores.score import Counts, Score
 
 # Another way through the repeats must fit this many times better than the written one.
 _UNFOLDING_MARGIN = 1.02
@@ -19,7 +17,7 @@ _COUNTS_MARGIN = 1.2
 _ECHO_S, _WEAK_ECHO_S = 0.4, 1.0
 
 
-def played_unfolding(peaks: Peaks, score: Score) -> Unfolding | None:
+def played_unfolding(peaks: Peaks, score: Score) -> tuple[str, Score] | None:
     """The way that explains most of the recording with the fewest notes, if not the written one."""
 
     def gain(notes: Notes) -> float:
@@ -28,13 +26,14 @@ def played_unfolding(peaks: Peaks, score: Score) -> Unfolding | None:
     def merit(notes: Notes) -> float:
         return gain(notes) / (len(notes) + peaks.num_clear)
 
-    best = max(score.unfoldings, key=lambda way: merit(way.notes), default=None)
-    if not best:
+    ways = ((way.description, Score(way.written)) for way in score.unfoldings)
+    if not (found := max(ways, key=lambda way: merit(way[1].notes), default=None)):
         return None
+    best = found[1]
     # For an excerpt the shortest way always has most merit, so there the gain itself must rise.
     is_excerpt = unplayed_notes(peaks, best.notes, find_anchors(peaks, best.notes)).any()
     measure = gain if is_excerpt else merit
-    return best if measure(best.notes) > _UNFOLDING_MARGIN * measure(score.notes) else None
+    return found if measure(best.notes) > _UNFOLDING_MARGIN * measure(score.notes) else None
 
 
 def played_ratio(peaks: Peaks, counts: Counts) -> float | None:
@@ -61,5 +60,4 @@ def played_ratio(peaks: Peaks, counts: Counts) -> float | None:
 
 def scaled(counts: Counts, ratio: float) -> Counts:
     """No key that is counted is scaled away."""
-    values = np.maximum(np.rint(ratio * counts.counts), counts.counts > 0)
-    return replace(counts, counts=values.astype(counts.counts.dtype))
+    return counts.mapped(lambda x: np.maximum(np.rint(ratio * x), x > 0).astype(x.dtype))

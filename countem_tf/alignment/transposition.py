@@ -25,10 +25,12 @@ def transposed(music: _Music, semitones: int) -> _Music:
     if isinstance(music, Notes):
         moved = replace(music, pitch=music.pitch + semitones).on_keyboard()
     elif isinstance(music, Counts):
-        moved = replace(music, counts=_shifted(music.counts, semitones))
+        moved = music.mapped(lambda counts: _shifted(counts, semitones))
     else:
-        ways = (Unfolding(w.description, transposed(w.notes, semitones)) for w in music.unfoldings)
-        moved = Score(transposed(music.notes, semitones), tuple(ways))
+        ways = (
+            Unfolding(w.description, transposed(w.written, semitones)) for w in music.unfoldings
+        )
+        moved = Score(transposed(music.written, semitones), tuple(ways))
     return moved  # type: ignore[return-value]
 
 

@@ -24,6 +24,7 @@ class Finding(StrEnum):
     RETIMED = "retimed"
     EXCERPT = "excerpt"
     REPEATS = "repeats"
+    OPTIONAL = "optional"
     MOVEMENT = "movement"
     UNCHECKED = "unchecked"
     OK = "ok"

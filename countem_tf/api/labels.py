@@ -1,7 +1,8 @@
 """One E-step over a folder, with no training."""
 
 import logging
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -14,6 +15,7 @@ from countem_tf.errors import InputError
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.notes import Notes
 from countem_tf.report.outputs import OutputFolder
+from countem_tf.scores.parts import to_names
 from countem_tf.scores.read import read_notes, report_ornaments
 
 if TYPE_CHECKING:
@@ -39,6 +41,7 @@ def label(
     model: ModelLike = None,
     dataset: str = DEFAULT_DATASET,
     split: str = "all",
+    parts: str | Iterable[str] = (),
     references: PathLike | None = None,
     picture: bool = True,
     page: bool = False,
@@ -47,8 +50,8 @@ def label(
 ) -> LabelResult:
     """Aligns each score to its recording, and writes `NAME.mid`, `NAME.png` and `verdicts.csv`.
 
-    With `page`, `NAME.html` shows where the two differ. A bad pair gets the verdict `error`, and
-    the rest are finished.
+    With `page`, `NAME.html` shows where the two differ. With `parts`, only those are read. A bad
+    pair gets the verdict `error`, and the rest are finished.
     """
     data_dir, output_dir = to_path(data_dir, "data_dir"), to_path(output_dir, "output_dir")
     tracks = load_tracks(dataset, data_dir, split)
@@ -67,6 +70,7 @@ def label(
         return result
     ready = [track for track in tracks if track.name not in refused]
     settings = settings or LabelSettings()
+    settings = replace(settings, parts=to_names(parts) or settings.parts)
     _label_tracks(ready, model, settings, folder, result)
     result.verdicts = {name: result.verdicts[name] for name in names}
     used = [verdict.score for verdict in result.verdicts.values() if verdict.score]
@@ -98,7 +102,7 @@ def _label_tracks(
     from countem_tf.labeling.pair import Pair
     from countem_tf.report.files import write_outputs
 
-    read_score = ScoreReader(tracks)
+    read_score = ScoreReader(tracks, settings.parts)
     predictor = shared_predictor(loaded, settings.tuning_cents)
     predictions = predict_files(predictor, [track.audio_path for track in tracks])
     for number, (track, activations) in enumerate(zip(tracks, predictions, strict=True), start=1):

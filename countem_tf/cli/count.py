@@ -1,7 +1,8 @@
-"""usage: countem count SCORE [--window_seconds=S]
+"""usage: countem count SCORE [--by_part] [--parts=A,B] [--window_seconds=S]
 
-Prints how often a score plays each pitch, as CSV: pitch,name,count. SCORE is MIDI, MusicXML, JAMS,
-a note table or counts. Save the output as NAME.counts.csv beside NAME.wav to train from it.
+Prints how often a score plays each pitch, as CSV: pitch,name,count. SCORE is MIDI, MusicXML,
+MuseScore, Guitar Pro, JAMS, a note table or counts. Save the output as NAME.counts.csv beside
+NAME.wav to train from it.
 """
 
 import math
@@ -11,8 +12,9 @@ from absl import flags
 
 from countem_tf.cli.common_flags import define_flag
 from countem_tf.errors import InputError
-from countem_tf.scores.counts import format_histogram, format_windows, notes_to_counts
+from countem_tf.scores.counts import format_counts, score_to_counts
 from countem_tf.scores.limits import MAX_WINDOWS
+from countem_tf.scores.parts import PARTS_HELP, to_names
 from countem_tf.scores.read import read_score, report_ornaments
 from countem_tf.scores.score import Counts
 
@@ -22,6 +24,8 @@ _SHORTEST_WINDOW_S = 0.001
 def define_flags(flag_values: flags.FlagValues) -> None:
     text = "Count in windows of this length, in the score's own time. 0: the whole score."
     define_flag(flag_values, "window_seconds", 0.0, text)
+    define_flag(flag_values, "by_part", False, "Count each part by itself, in a column `part`.")
+    define_flag(flag_values, "parts", [], PARTS_HELP, tuple[str, ...])
 
 
 def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
@@ -33,20 +37,23 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
             f"--window_seconds={window_s:g} is out of range. "
             f"Give at least {_SHORTEST_WINDOW_S}, or 0 for the whole score."
         )
-    score = read_score(arguments[0], with_unfoldings=False)
+    score = read_score(arguments[0], parts=to_names(flag_values.parts), with_unfoldings=False)
     report_ornaments([score])
-    if not window_s:
-        text = format_histogram(score.histogram())
-    elif isinstance(score, Counts):
-        raise InputError(
-            f"{arguments[0]}: holds counts, which cannot be cut anew. Leave out --window_seconds."
-        )
-    elif score.notes.onset_s[-1] / window_s >= MAX_WINDOWS:
-        raise InputError(
-            f"--window_seconds={window_s:g} makes more than {MAX_WINDOWS:,} windows. Raise it."
-        )
+    by_part = flag_values.by_part
+    if isinstance(score, Counts):
+        if window_s:
+            raise InputError(
+                f"{arguments[0]}: holds counts, which cannot be cut anew. Leave out "
+                "--window_seconds."
+            )
+        counts = score
     else:
-        text = format_windows(notes_to_counts(score.notes, window_s))
-    sys.stdout.write(text)
+        num_parts = len(score.by_part()) if by_part else 1
+        if window_s and num_parts * score.notes.onset_s[-1] / window_s >= MAX_WINDOWS:
+            raise InputError(
+                f"--window_seconds={window_s:g} makes more than {MAX_WINDOWS:,} windows. Raise it."
+            )
+        counts = score_to_counts(score, window_s, by_part=by_part)
+    sys.stdout.write(format_counts(counts, by_window=bool(window_s), by_part=by_part))
     sys.stdout.flush()
     return 0

@@ -1,4 +1,4 @@
-"""usage: countem label FOLDER [--model=M] [--output_dir=O] [--references=R]
+"""usage: countem label FOLDER [--model=M] [--parts=A,B] [--output_dir=O] [--references=R]
 
 Aligns each score to its recording, with no training. Writes NAME.mid in the recording's time,
 NAME.png, and verdicts.csv, which says how well each score fits and what was corrected.
@@ -25,7 +25,7 @@ from countem_tf.errors import InputError
 from countem_tf.labeling.settings import LabelSettings
 
 COMMON_FLAGS = {
-    "Listening": ("model", "tuning_cents", "check_scores"),
+    "Listening": ("model", "parts", "tuning_cents", "check_scores"),
     "Results": ("output_dir", "page", "picture", "references", "overwrite"),
 }
 _DEFAULTS = {name: given.default for name, given in inspect.signature(label).parameters.items()}

@@ -1,7 +1,7 @@
 """A recording and what is known about its notes."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,11 +29,11 @@ class Track:
     read_labels: Callable[[Path], Notes] | None = None
     no_reference: str | None = None
 
-    def read_score(self) -> Score | Counts:
-        """What training counts."""
+    def read_score(self, parts: Sequence[str] = ()) -> Score | Counts:
+        """What training counts: all parts, or those named."""
         if self.read_labels is None:
-            return read.read_score(self.score_path)
-        return read.notes_to_score(self.read_labels(self.score_path), self.score_path)
+            return read.read_score(self.score_path, parts=parts)
+        return read.notes_to_score(self.read_labels(self.score_path), self.score_path, parts)
 
     def read_reference(self) -> Notes:
         """The notes with their true times, for evaluation."""
@@ -45,12 +45,13 @@ class Track:
 class ScoreReader:
     """Reads a score only once for the tracks that share it, as an album's do."""
 
-    def __init__(self, tracks: Iterable[Track]) -> None:
+    def __init__(self, tracks: Iterable[Track], parts: Sequence[str] = ()) -> None:
+        self._parts = parts
         self._readers_left = Counter(track.score_path for track in tracks)
         self._kept: dict[Path, Score | Counts] = {}
 
     def __call__(self, track: Track) -> Score | Counts:
-        score = self._kept.pop(track.score_path, None) or track.read_score()
+        score = self._kept.pop(track.score_path, None) or track.read_score(self._parts)
         self._readers_left[track.score_path] -= 1
         if self._readers_left[track.score_path] > 0:
             self._kept[track.score_path] = score

@@ -31,9 +31,11 @@ class Labels:
         """Part of the run folder's format. Empty tables are left out."""
         tables = {f.name: getattr(self, f.name) for f in fields(self) if f.type is Notes}
         rows = {name: x.rows() for name, x in tables.items() if len(x) or x is self.notes}
-        return {"rows": rows, "tuning_semitones": self.tuning_semitones}
+        columns = {"notes": self.notes.columns_to_tree()}
+        return {"rows": rows, "columns": columns, "tuning_semitones": self.tuning_semitones}
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "Labels":
-        tables = {name: Notes.from_rows(rows) for name, rows in tree["rows"].items()}
+        columns = tree.get("columns", {})
+        tables = {n: Notes.from_tree(rows, columns.get(n, {})) for n, rows in tree["rows"].items()}
         return cls(**tables, tuning_semitones=tree["tuning_semitones"])

@@ -24,19 +24,16 @@ def matched_labels(pair: Pair) -> Labels:
     peaks, alignment = pair.peaks, pair.alignment
     peak_s = exact_times_s(pair.model, peaks)
     matches = match_notes(peaks, peak_s, alignment)
-    kept, signs = matches.credible, alignment.notes.is_ornamented
+    kept = matches.credible
     onset_s = np.maximum(matches.onset_s[kept], 0)
     offset_s = note_offsets(peaks, alignment, matches.onset_s)[kept]
-    written = Notes.of(
-        onset_s,
-        np.maximum(offset_s, onset_s + MIN_NOTE_S),
-        alignment.notes.pitch[kept],
-        is_ornamented=None if signs is None else signs[kept],
+    written = alignment.notes.select(kept).changed(
+        onset_s=onset_s, offset_s=np.maximum(offset_s, onset_s + MIN_NOTE_S)
     )
     is_spare = matches.spare(peaks.is_clear)
     spare_s = np.maximum(peak_s[is_spare], 0)
     spare = Notes.of(spare_s, spare_s, peaks.key[is_spare] + LOWEST_PITCH)
-    notes = cut_short(_with_velocities(peaks, play_out_ornaments(written, spare)), peaks.duration_s)
+    notes = cut_short(_as_heard(peaks, play_out_ornaments(written, spare)), peaks.duration_s)
     # On an unfamiliar sound, a peak beside a note is likelier to be another note's partial.
     is_sure = (peaks.probability > pair.model.onset_threshold) & (not hears_partials(peaks, notes))
     masks = [
@@ -49,12 +46,14 @@ def matched_labels(pair: Pair) -> Labels:
     return Labels(notes, Notes.merged(masks))
 
 
-def _with_velocities(peaks: Peaks, notes: Notes) -> Notes:
+def _as_heard(peaks: Peaks, notes: Notes) -> Notes:
+    """With the recording's velocities, and of all that the score says only who plays."""
     velocity = np.full(len(notes), DEFAULT_VELOCITY)
     if (loudness := peaks.activations.velocity) is not None:
         frames = np.minimum(peaks.activations.nearest_frame(notes.onset_s), len(loudness) - 1)
         velocity = np.clip(127 * loudness[frames, notes.pitch - LOWEST_PITCH], 1, 127)
-    return Notes.of(notes.onset_s, notes.offset_s, notes.pitch, velocity)
+    players = {"part": notes.part, "program": notes.program, "staff": notes.staff}
+    return Notes.of(notes.onset_s, notes.offset_s, notes.pitch, velocity, **players)
 
 
 def exact_times_s(model: Transcriber, peaks: Peaks) -> np.ndarray:

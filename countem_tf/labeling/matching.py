@@ -70,7 +70,10 @@ def match_notes(peaks: Peaks, peak_s: np.ndarray, alignment: Alignment) -> Match
     onset_s = due_s + trust * (times_s[peak] - due_s)
     onset_s = np.clip(onset_s, times_s[peak] - most_s, times_s[peak] + most_s)
     pinned = (spread_s <= _PINNED_SPREAD_S) & _is_sounding(peaks, onset_s, keys)
-    return Matches(onset_s, (peak >= 0) | pinned, peak)
+    # That a doubtful note is written says little, so it has to be heard.
+    is_heard = np.r_[peaks.is_audible, False][peak]
+    credible = np.where(alignment.notes.is_doubtful, is_heard, (peak >= 0) | pinned)
+    return Matches(onset_s, credible, peak)
 
 
 def _is_sounding(peaks: Peaks, time_s: np.ndarray, keys: np.ndarray) -> np.ndarray:

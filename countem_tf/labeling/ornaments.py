@@ -25,12 +25,14 @@ def play_out_ornaments(written: Notes, spare: Notes) -> Notes:
     if written.is_ornamented is None:
         return written
     is_free, figures = np.ones(len(spare), bool), []
-    for main in written.rows()[written.is_ornamented]:
-        onset_s, offset_s, pitch, _ = main
+    rows = written.rows()
+    for main in np.flatnonzero(written.is_ornamented):
+        onset_s, offset_s, pitch, _ = rows[main]
         is_own = is_free & (np.abs(spare.pitch - pitch) <= max(ORNAMENT_SEMITONES))
         is_own &= (spare.onset_s > onset_s - NEAR_S) & (spare.onset_s < offset_s)
         is_free &= ~is_own
-        figure = Notes.from_rows([main, *spare.select(is_own).rows()]).rows()
-        figure[:, 1] = np.r_[figure[1:, 0], offset_s]
-        figures.append(Notes.from_rows(figure))
+        figure = Notes.from_rows([rows[main], *spare.select(is_own).rows()])
+        times_s = {"onset_s": figure.onset_s, "offset_s": np.r_[figure.onset_s[1:], offset_s]}
+        copies = written.select(np.full(len(figure), main))
+        figures.append(copies.changed(pitch=figure.pitch, **times_s))
     return Notes.merged([written.select(~written.is_ornamented), *figures])

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from countem_tf.errors import InputError
 from countem_tf.inference.options import TUNING_HELP, check_tuning_cents
+from countem_tf.scores.parts import PARTS_HELP, to_names
 from countem_tf.system.options import option
 
 LABELERS = ("matched", "counted", "top_k", "supervised")
@@ -52,8 +53,10 @@ class LabelSettings:
     )
     seed: int = 0
     tuning_cents: float | None = option(None, TUNING_HELP)
+    parts: tuple[str, ...] = option((), PARTS_HELP)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "parts", to_names(self.parts))
         check_tuning_cents(self.tuning_cents)
         for name, valid, remedy in (
             ("labeler", self.labeler in LABELERS, f"one of {', '.join(LABELERS)}"),

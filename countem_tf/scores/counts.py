@@ -4,17 +4,20 @@ import itertools
 import logging
 import math
 from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from countem_tf.errors import InputError
-from countem_tf.notes import HIGHEST_PITCH, LOWEST_PITCH, NUM_KEYS, Notes, pitch_to_name
+from countem_tf.notes import HIGHEST_PITCH, LOWEST_PITCH, NUM_KEYS, pitch_to_name
 from countem_tf.scores import cells
 from countem_tf.scores.limits import MAX_NOTES, MAX_SECONDS, check_length
+from countem_tf.scores.parts import find_parts
 from countem_tf.scores.pitch_names import HZ_ALIASES, rewrite_pitches
-from countem_tf.scores.score import Counts
-from countem_tf.scores.tables import Row, read_table
+from countem_tf.scores.score import Counts, Score
+from countem_tf.scores.tables import Row, format_table, read_part_names, read_table
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +28,7 @@ _ALIASES = {
     **dict.fromkeys(("midi", "midi_pitch", "pitch_midi", "midi_note"), "pitch"),
     **dict.fromkeys(("note_name", "pitch_name"), "name"),
     "counts": "count",
+    "part_name": "part",
     **HZ_ALIASES,
 }
 _WINDOW_WORDS = {"start", "end", "window", "time"}
@@ -35,8 +39,8 @@ _TIME_DECIMALS = 6
 _Window = tuple[float, float]
 
 
-def read_counts(path: Path) -> Counts:
-    """The counts of a table with the columns pitch (or name), count, and perhaps start and end.
+def read_counts(path: Path, parts: Sequence[str] = ()) -> Counts:
+    """A table with the columns pitch (or name) and count, and perhaps start, end and part.
 
     A row with no pitch and a count of 0 marks a silent window. A row of totals is skipped.
     """
@@ -51,61 +55,82 @@ def read_counts(path: Path) -> Counts:
             )
     cells.refuse_ambiguous_times(rows, ("start", "end"))
     has_windows = any(row.get("start") or row.get("end") for row in rows)
-    windows: dict[_Window, list[Row]] = defaultdict(list)
-    for row in rows:
-        windows[_read_window(row) if has_windows else (0.0, math.inf)].append(row)
-    check_length(path, windows=len(windows))
+    names = read_part_names(rows)
+    windows: dict[_Window, dict[str, list[Row]]] = defaultdict(lambda: defaultdict(list))
+    first: dict[_Window, Row] = {}
+    for row, name in zip(rows, names, strict=True):
+        window = _read_window(row) if has_windows else (0.0, math.inf)
+        windows[window][name].append(row)
+        first.setdefault(window, row)
+    names = find_parts(path, names, parts) or list(dict.fromkeys(names))
+    check_length(path, windows=len(windows) * len(names))
     edges = sorted(windows)
     for earlier, later in itertools.pairwise(edges):
         if later[0] < earlier[1]:
-            raise windows[later][0].error(
-                f"its window overlaps that of line {windows[earlier][0].line}. "
+            raise first[later].error(
+                f"its window overlaps that of line {first[earlier].line}. "
                 "Give windows that are the same or apart."
             )
-    counts = np.array([_sum_rows(windows[edge]) for edge in edges], np.int64).reshape(-1, 128)
+    counts = np.array([[_sum_rows(windows[edge][name]) for edge in edges] for name in names])
+    counts = counts.reshape(len(names), len(edges), 128)
     check_length(path, notes=int(counts.sum()))
-    on_keys = counts[:, LOWEST_PITCH : HIGHEST_PITCH + 1]
+    on_keys = counts[..., LOWEST_PITCH : HIGHEST_PITCH + 1]
     if outside := counts.sum() - on_keys.sum():
         logger.warning("%s: %d notes outside the 88 keys (A0 to C8) are left out.", path, outside)
     if not on_keys.any():
         raise InputError(f"{path}: counts no notes on the 88 keys. Add rows such as `C4,12`.")
     start_s, end_s = np.array(edges).T
-    return Counts(start_s, end_s, on_keys)
+    total, is_played = Counts(start_s, end_s, on_keys.sum(axis=0)), on_keys.any(axis=(1, 2))
+    names = list(itertools.compress(names, is_played))
+    return replace(total, parts=names, part_counts=on_keys[is_played]) if any(names) else total
 
 
-def notes_to_counts(notes: Notes, window_seconds: float) -> Counts:
-    """Counts in equal windows from 0 to past the last onset."""
-    notes = notes.on_keyboard()
-    onset_s = notes.onset_s.round(_TIME_DECIMALS)
-    edges_s = np.arange(onset_s.max(initial=0) // window_seconds + 3) * window_seconds
-    edges_s = edges_s.round(_TIME_DECIMALS)
-    windows = np.searchsorted(edges_s, onset_s, side="right") - 1
-    counts = np.zeros((windows.max(initial=0) + 1, NUM_KEYS), np.int64)
-    np.add.at(counts, (windows, notes.pitch - LOWEST_PITCH), 1)
-    return Counts(edges_s[: len(counts)], edges_s[1 : len(counts) + 1], counts)
+def score_to_counts(score: Score, window_seconds: float = 0, *, by_part: bool = False) -> Counts:
+    """Counts in equal windows from 0 to past the last onset, or in one for the whole score."""
+    edges_s, last_s = np.array([0, math.inf]), score.notes.onset_s[-1].round(_TIME_DECIMALS)
+    if window_seconds:
+        edges_s = (np.arange(last_s // window_seconds + 3) * window_seconds).round(_TIME_DECIMALS)
+        edges_s = edges_s[: np.searchsorted(edges_s, last_s, side="right") + 1]
+    empty = Counts(edges_s[:-1], edges_s[1:], np.zeros((len(edges_s) - 1, NUM_KEYS), np.int64))
+    parts = score.by_part() if by_part else {}
+    total, *each = (
+        empty.tally(replace(notes, onset_s=np.minimum(notes.onset_s.round(_TIME_DECIMALS), last_s)))
+        for notes in (score.notes, *parts.values())
+    )
+    return Counts(empty.start_s, empty.end_s, total, list(parts), np.array(each) if each else None)
 
 
 def format_histogram(histogram: np.ndarray) -> str:
     """`[88]` as CSV: `pitch,name,count`, rising, without the zeros."""
-    return "".join(f"{line}\n" for line in ["pitch,name,count", *_format_rows(histogram)])
+    return format_counts(Counts(np.zeros(1), np.full(1, math.inf), histogram[None]))
 
 
-def format_windows(counts: Counts) -> str:
-    """As CSV with `start,end` too. A silent window keeps one row, to tell it from a gap."""
-    lines = ["pitch,name,count,start,end"]
-    for start_s, end_s, histogram in zip(counts.start_s, counts.end_s, counts.counts, strict=True):
-        window = f"{start_s:.12g}," + (f"{end_s:.12g}" if end_s <= MAX_SECONDS else "")
-        lines += [f"{row},{window}" for row in _format_rows(histogram) or [",,0"]]
-    return "".join(f"{line}\n" for line in lines)
-
-
-def _format_rows(histogram: np.ndarray) -> list[str]:
-    pitches = (np.flatnonzero(histogram) + LOWEST_PITCH).tolist()
-    return [f"{p},{pitch_to_name(p)},{histogram[p - LOWEST_PITCH]}" for p in pitches]
+def format_counts(counts: Counts, *, by_window: bool = False, by_part: bool = False) -> str:
+    """As CSV, with `start,end` and `part` if asked. A silent window keeps a row, unlike a gap."""
+    names, values = [""], counts.counts[None]
+    if by_part and counts.part_counts is not None:
+        names, values = list(counts.parts), counts.part_counts
+    values = values if by_window else values.sum(axis=1, keepdims=True)
+    table: list[list[object]] = [["pitch", "name", "count", *["start", "end"] * by_window]]
+    table[0] += ["part"] * by_part
+    for start_s, end_s, own in zip(
+        counts.start_s, counts.end_s, values.swapaxes(0, 1), strict=False
+    ):
+        window = [f"{start_s:.12g}", f"{end_s:.12g}" * bool(end_s <= MAX_SECONDS)] * by_window
+        rows = [
+            [key + LOWEST_PITCH, pitch_to_name(key + LOWEST_PITCH), own[part, key], names[part]]
+            for part, key in np.argwhere(own).tolist()
+        ]
+        for *row, name in rows or [["", "", 0, ""]] * by_window:
+            table.append([*row, *window, *[name] * by_part])
+    return format_table(table)
 
 
 def _is_total(row: Row) -> bool:
-    return next(filter(None, row.values()), "").casefold().rstrip(":") in _TOTALS
+    """The word stands first, or in place of the pitch."""
+    pitch_cells = (row.get(column) for column in (*_PITCH_COLUMNS, "hz"))
+    cell = next(filter(None, [*pitch_cells, *row.values()] if "part" in row else row.values()), "")
+    return cell.casefold().rstrip(":") in _TOTALS
 
 
 def _read_window(row: Row) -> _Window:
@@ -141,7 +166,7 @@ def _sum_rows(rows: list[Row]) -> np.ndarray:
         if (line := lines.setdefault((pitch, letter), row.line)) != row.line:
             raise row.error(
                 f"{pitch_to_name(pitch)} is already counted on line {line}. "
-                "Add the two up, or give each a window (columns start and end)."
+                "Add the two up, or give each a window (columns start and end) or a part."
             )
         counts[pitch] += count
     return counts

@@ -1,6 +1,7 @@
 """How large a score may be, and the one place that takes a score's bytes from the disk."""
 
 import stat
+import zipfile
 from pathlib import Path
 
 from countem_tf.errors import InputError
@@ -36,6 +37,17 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
     if data.startswith(b"version https://git-lfs"):
         raise InputError(f"{path}: is a Git LFS pointer. Fetch the file with `git lfs pull`.")
     return data
+
+
+def read_member(path: Path, archive: zipfile.ZipFile, name: str) -> bytes:
+    """One file of an archive, within the limit."""
+    member = archive.getinfo(name)
+    check_size(path, member.file_size, MAX_TEXT_BYTES)
+    # MusicXML allows only these two methods, and zipfile could overrun memory with another.
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(f"{path}: is not compressed with Deflate, as scores are. Export it again.")
+    with archive.open(member) as stream:
+        return stream.read(member.file_size + 1)
 
 
 def check_size(path: Path, num_bytes: int, max_bytes: int) -> None:

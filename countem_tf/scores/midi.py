@@ -1,18 +1,19 @@
 """MIDI events to the pitched notes that a synthesizer would sound."""
 
-import logging
-from collections import defaultdict, deque
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from countem_tf.notes import Notes
-from countem_tf.scores.midi_events import SYSEX, Event, read_events
-
-logger = logging.getLogger(__name__)
+from countem_tf.scores import doubts
+from countem_tf.scores.midi_events import SYSEX, TRACK_NAME, Event, read_events
+from countem_tf.scores.parts import distinct_names, tidy_name
+from countem_tf.scores.text import bytes_to_text
 
 DRUM_CHANNEL = 9
-_NOTE_OFF, _NOTE_ON, _CONTROL = 0x80, 0x90, 0xB0
-_BANK, _DATA_ENTRY, _PEDAL, _RESET_CONTROLS = 0, 6, 64, 121
+_NOTE_OFF, _NOTE_ON, _CONTROL, _PROGRAM = 0x80, 0x90, 0xB0, 0xC0
+_BANK, _DATA_ENTRY, _VOLUME, _EXPRESSION, _PEDAL, _RESET_CONTROLS = 0, 6, 7, 11, 64, 121
+_LAST_PIANO = 7
 _NRPN_LOW, _NRPN_HIGH, _RPN_LOW, _RPN_HIGH = 98, 99, 100, 101
 _ALL_OFF = (120, 123)
 _COARSE_TUNING = {_RPN_HIGH: 0, _RPN_LOW: 2}
@@ -28,11 +29,25 @@ class _Note:
 
 
 @dataclass
+class _Lane:
+    """One track's notes on one channel, with the program of the first."""
+
+    track: int
+    port: int
+    number: int
+    is_drum: bool
+    program: int
+    notes: list[_Note] = field(default_factory=list)
+    doubt: str = ""
+
+
+@dataclass
 class _Channel:
     """What a synthesizer remembers about one channel."""
 
     is_drum: bool
     is_xg: bool = False
+    program: int = -1
     semitones: int = 0
     pedal_down: bool = False
     parameter: dict[int, int] = field(default_factory=dict)
@@ -80,40 +95,94 @@ class _Channel:
 
 
 def read_midi(path: Path) -> Notes:
-    """One note for each note-on outside the drum channels, lengthened by the sustain pedal.
+    """One note for each note-on, lengthened by the sustain pedal, with its part.
 
-    Drums are on channel 10, or wherever GS, XG or GM2 messages move them. Coarse tuning (RPN 2)
-    changes a note's pitch, and pitch bend does not.
+    Drums, which are left out, are on channel 10 or wherever GS, XG or GM2 messages move them.
+    Coarse tuning (RPN 2) changes a note's pitch, and pitch bend does not.
     """
     events = read_events(path)
     unreleased = _count_unreleased(events)
     ports: dict[int, list[_Channel]] = defaultdict(
         lambda: [_Channel(is_drum=number == DRUM_CHANNEL) for number in range(16)]
     )
-    notes = []
-    drum_hits = 0
+    lanes: dict[tuple[int, int, int, bool], _Lane] = {}
+    titles: dict[int, str] = defaultdict(str)
+    # By track, channel and control: the level at the first note, or the highest since.
+    levels: dict[tuple[int, int, int], int] = {}
     for time_s, track, port, status, data in events:
         if status == SYSEX:
             _apply_sysex(data, ports[port])
+        elif status == TRACK_NAME:
+            titles[track] = titles[track] or tidy_name(bytes_to_text(data))
         kind, number = status & ~0xF, status & 0xF
+        if kind == _PROGRAM:
+            ports[port][number].program = data[0]
         if kind not in (_NOTE_ON, _NOTE_OFF, _CONTROL):
             continue
         channel = ports[port][number]
         key, value = data
+        place = track, port, number, channel.is_drum
         if kind == _CONTROL:
+            highest = levels.get((track, number, key), 127) if place in lanes else 0
+            levels[track, number, key] = max(value, highest)
             # XG keeps channel 10 for drums, whatever bank a careless file selects there.
             if not (number == DRUM_CHANNEL and key == _BANK and value == 0):
                 channel.control(key, value, time_s)
         elif kind == _NOTE_OFF or value == 0:
             channel.release(track, key, time_s, all_earlier=unreleased[track, number, key] > 0)
-        elif channel.is_drum:
-            drum_hits += 1
         else:
-            notes.append(_Note(time_s, events[-1].time_s, key + channel.semitones, value))
-            channel.press(track, key, notes[-1])
-    if drum_hits:
-        logger.warning("%s: %d notes on drum channels are left out.", path, drum_hits)
-    return Notes.from_rows([(n.onset_s, n.offset_s, n.pitch, n.velocity) for n in notes])
+            lane = lanes.get(place) or lanes.setdefault(place, _Lane(*place, channel.program))
+            lane.notes.append(_Note(time_s, events[-1].time_s, key + channel.semitones, value))
+            channel.press(track, key, lane.notes[-1])
+    num_lanes = Counter(lane.track for lane in lanes.values())
+    for lane in lanes.values():
+        # The name of a track with several channels may be the piece's.
+        name = titles[lane.track] * (num_lanes[lane.track] == 1)
+        if lane.is_drum:
+            # Some programs number the channels through, so that the tenth part lands on the drums'.
+            lane.doubt, lane.is_drum = doubts.DRUMS, not doubts.is_named_pitched(name)
+        elif 0 in (levels.get((lane.track, lane.number, key)) for key in (_VOLUME, _EXPRESSION)):
+            lane.doubt = doubts.MUTED
+        elif doubts.seems_unpitched(name, lane.program, [note.pitch for note in lane.notes]):
+            lane.doubt = doubts.UNPITCHED
+    return _to_notes([lanes[place] for place in sorted(lanes)], titles)
+
+
+def _to_notes(lanes: list[_Lane], titles: dict[int, str]) -> Notes:
+    """A part is a track, or else a channel where one track holds several instruments.
+
+    Two tracks that share a piano's channel, and have no names to tell them apart, are its staves.
+    """
+    played = [lane for lane in lanes if not lane.doubt]
+    is_mixed = len({x.track for x in played}) == 1 and len({x.program for x in played}) > 1
+    num_lanes = Counter(lane.track for lane in lanes)
+    num_tracks = Counter((lane.port, lane.number) for lane in played)
+    parts: dict[object, tuple[str, list[_Lane]]] = {}
+    for lane in lanes:
+        key: object = lane.track
+        name, channel = titles[lane.track] or f"Track {lane.track + 1}", (lane.port, lane.number)
+        if num_lanes[lane.track] > 1 and (is_mixed or lane.doubt):
+            key, name = id(lane), f"Channel {lane.number + 1}"
+        elif not lane.doubt and num_tracks[channel] == 2 and lane.program <= _LAST_PIANO:
+            upper = parts.get(lane.track - 1, ("", [lane]))[1][0]
+            is_twin = not upper.doubt and (upper.port, upper.number) == channel
+            key = (
+                upper.track if is_twin and titles[lane.track] in ("", titles[upper.track]) else key
+            )
+        parts.setdefault(key, (name, []))[1].append(lane)
+    names = distinct_names(name for name, _ in parts.values())
+    return Notes.merged(
+        Notes.from_rows(
+            [(n.onset_s, n.offset_s, n.pitch, n.velocity) for n in lane.notes],
+            part=name,
+            program=own[0].program,
+            staff=1 + lane.track - own[0].track,
+            doubt=lane.doubt,
+            is_left_out=lane.is_drum if lane.doubt == doubts.DRUMS else bool(lane.doubt),
+        )
+        for name, (_, own) in zip(names, parts.values(), strict=True)
+        for lane in own
+    )
 
 
 def _count_unreleased(events: list[Event]) -> dict[tuple[int, int, int], int]:

@@ -1,7 +1,7 @@
 """The bytes of a Standard MIDI File, or of its RMID wrapper, as events in seconds.
 
 Types 0, 1 and 2 and SMPTE time are read, with tempo changes from any track. An impossible key
-signature or a data byte over 127 gives a warning.
+signature, a negative delta time or a data byte over 127 gives a warning.
 
 mido refuses files that every player accepts (running status across a SysEx, unknown chunks, an odd
 key signature) and gives SMPTE files negative times, so the bytes are read here.
@@ -19,6 +19,7 @@ logger = logging.getLogger(__name__)
 
 SYSEX = 0xF0
 # A meta event gets the status 0x100 plus its type, above all real status bytes.
+TRACK_NAME = 0x103
 _PORT = 0x121
 _END_OF_TRACK = 0x12F
 _TEMPO = 0x151
@@ -93,10 +94,15 @@ def _read_tracks(
 
 def _read_track(data: bytes, length: int, oddities: set[str]) -> list[tuple[int, int, bytes]]:
     """Rows of tick, status and data. Raises IndexError or ValueError where they make no sense."""
-    rows = []
+    rows: list[tuple[int, int, bytes]] = []
     position = tick = running = 0
     while position < length:
         delta, position = _read_quantity(data, position)
+        if delta >> 20 & 0xFF == 0xFF:  # a small negative number, written without its sign
+            oddities.add("a negative delta time")
+            delta = (delta & 0xFFFFF) - (1 << 20)
+        elif delta >> 28:
+            raise ValueError("a delta time of more than four bytes")
         tick += delta
         status = data[position]
         if status >= 0x80:
@@ -124,7 +130,7 @@ def _read_track(data: bytes, length: int, oddities: set[str]) -> list[tuple[int,
             body = bytes(min(byte, 127) for byte in body)
         if status == _KEY_SIGNATURE and (size != 2 or 7 < body[0] < 249 or body[1] > 1):
             oddities.add("an impossible key signature")
-        rows.append((tick, status, body))
+        rows.append((max(tick, rows[-1][0] if rows else 0), status, body))
         if status == _END_OF_TRACK:
             break
     return rows
@@ -132,11 +138,11 @@ def _read_track(data: bytes, length: int, oddities: set[str]) -> list[tuple[int,
 
 def _read_quantity(data: bytes, position: int) -> tuple[int, int]:
     value = 0
-    for index in range(position, position + 4):
+    for index in range(position, position + 10):
         value = value << 7 | data[index] & 0x7F
         if data[index] < 0x80:
             return value, index + 1
-    raise ValueError("a number of more than four bytes")
+    raise ValueError("a number of more than 64 bits")
 
 
 def _ticks_to_seconds(rows: list[tuple], division: int, start_s: float) -> list[Event]:

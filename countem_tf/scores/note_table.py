@@ -1,4 +1,4 @@
-"""Tables with one note a row: onset, offset or duration, pitch, and perhaps velocity."""
+"""Tables with one note a row: onset, offset or duration, pitch, and perhaps velocity and part."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -10,7 +10,7 @@ from countem_tf.notes import DEFAULT_VELOCITY, Notes
 from countem_tf.scores import cells
 from countem_tf.scores.limits import check_length
 from countem_tf.scores.pitch_names import HZ_ALIASES, rewrite_pitches
-from countem_tf.scores.tables import MissingHeaderError, Row, read_table
+from countem_tf.scores.tables import MissingHeaderError, Row, read_part_names, read_table
 
 _ALIASES = {
     **cells.time_aliases("onset", "start"),
@@ -19,6 +19,7 @@ _ALIASES = {
     **dict.fromkeys(
         ("midi", "midi_pitch", "midipitch", "pitch_midi", "midi_note", "note_number"), "pitch"
     ),
+    "part_name": "part",
     **HZ_ALIASES,
 }
 
@@ -39,12 +40,14 @@ def read_note_table(path: Path, keep: Callable[[Row], bool] | None = None) -> No
         )
     cells.refuse_ambiguous_times(rows, ("onset", "offset", "duration"))
     rewrite_pitches(rows, ["pitch" if rows and "pitch" in rows[0] else "note"])
-    table = np.array([_read_note(row) for row in rows if not keep or keep(row)]).reshape(-1, 4)
+    rows = list(filter(keep, rows))
+    table = np.array([_read_note(row) for row in rows]).reshape(-1, 4)
     velocity = table[:, 3]
     if np.all(velocity <= 1) and np.any(velocity % 1):
         velocity *= 127
     np.clip(velocity, 1, 127, out=velocity)
-    return Notes.from_rows(table)
+    names = read_part_names(rows)
+    return Notes.from_rows(table, part=names if any(names) else None)
 
 
 def _read_note(row: Row) -> tuple[float, float, int, float]:

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import logging
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,30 +11,32 @@ import numpy as np
 
 from countem_tf.errors import InputError
 from countem_tf.notes import HIGHEST_PITCH, LOWEST_PITCH, Notes, pitch_to_name
-from countem_tf.scores import musescore
+from countem_tf.scores import guitar_pro, musescore
 from countem_tf.scores.counts import read_counts
+from countem_tf.scores.doubts import mark_sequenced, overrule, report_doubts
 from countem_tf.scores.jams import read_jams
 from countem_tf.scores.limits import check_length
 from countem_tf.scores.midi import read_midi
-from countem_tf.scores.musicxml.reader import Piece, read_musicxml
+from countem_tf.scores.musicxml.reader import Piece, read_piece
 from countem_tf.scores.note_table import read_note_table
+from countem_tf.scores.parts import find_parts
 from countem_tf.scores.score import Counts, Movements, Score, Unfolding
 from countem_tf.scores.tables import MissingHeaderError
-from countem_tf.scores.unisons import merge_unisons
+from countem_tf.system.file_tree import listed
 
 logger = logging.getLogger(__name__)
 
 WORKBOOK_SUFFIXES = (".xlsx", ".ods")
 COUNTS_SUFFIXES = tuple(f".counts{suffix}" for suffix in (".csv", ".tsv", *WORKBOOK_SUFFIXES))
 MIDI_SUFFIXES = (".mid", ".midi", ".rmi", ".kar", ".smf")
-MUSICXML_SUFFIXES = (".musicxml", ".mxl", ".xml", *musescore.SUFFIXES)
+MUSICXML_SUFFIXES = (".musicxml", ".mxl", ".xml", *musescore.SUFFIXES, *guitar_pro.SUFFIXES)
 TABLE_SUFFIXES = (".tsv", ".csv", *WORKBOOK_SUFFIXES)
 SCORE_SUFFIXES = (*COUNTS_SUFFIXES, *MIDI_SUFFIXES, *MUSICXML_SUFFIXES, ".jams", *TABLE_SUFFIXES)
 
 _READERS = {
     **dict.fromkeys(MIDI_SUFFIXES, read_midi),
     **dict.fromkeys(TABLE_SUFFIXES, read_note_table),
-    **dict.fromkeys(MUSICXML_SUFFIXES, lambda path: read_musicxml(path).as_written()),
+    **dict.fromkeys(MUSICXML_SUFFIXES, lambda path: read_piece(path).as_written()),
     ".jams": read_jams,
 }
 #: Scores that cannot be read, and the programs that they belong to.
@@ -42,6 +44,7 @@ FOREIGN_SCORES = {
     **{".sib": "Sibelius", ".mus": "Finale", ".musx": "Finale", ".dorico": "Dorico"},
     **{".cap": "capella", ".capx": "capella", ".nwc": "NoteWorthy", ".ptb": "Power Tab"},
     **{".tg": "TuxGuitar", ".ly": "LilyPond", ".abc": "ABC", ".krn": "Humdrum", ".mei": "MEI"},
+    **{".gtp": "Guitar Pro 2", ".gpx": "Guitar Pro 6", ".gp": "Guitar Pro 7 and 8"},
     **{".xls": "Excel", ".numbers": "Numbers", ".pdf": "PDF"},
 }
 # A score that seems to have more movements than this has none that can be trusted.
@@ -56,46 +59,49 @@ def score_stem(path: Path | str) -> str | None:
     return Path(path).name[: -len(suffix)] if suffix else None
 
 
-def read_score(path: Path | str, *, with_unfoldings: bool = True) -> Score | Counts:
-    """What a file says is played: notes in the score's own time, or bare counts."""
+def read_score(
+    path: Path | str, *, parts: Sequence[str] = (), with_unfoldings: bool = True
+) -> Score | Counts:
+    """What a file says is played, by all parts or those named: timed notes, or bare counts."""
     path = Path(path)
     if _suffix(path) in COUNTS_SUFFIXES:
-        return read_counts(path)
+        return read_counts(path, parts)
     if with_unfoldings and _suffix(path) in MUSICXML_SUFFIXES:
-        return _read_with_unfoldings(path)
+        return _read_with_unfoldings(path, parts)
     try:
-        return notes_to_score(read_notes(path), path)
+        return notes_to_score(_read_written(path), path, parts)
     except MissingHeaderError as no_notes:
         try:
-            return read_counts(path)
+            return read_counts(path, parts)
         except MissingHeaderError:
             raise no_notes from None
 
 
 def read_notes(path: Path | str, *, allow_empty: bool = False) -> Notes:
     """A reference or an estimate: every pitched note at the file's times, unisons not merged."""
-    path = Path(path)
-    suffix = _suffix(path)
-    if suffix in COUNTS_SUFFIXES:
-        raise InputError(f"{path}: holds counts, not timed notes. Give MIDI or a note table.")
-    if suffix not in _READERS:
-        _refuse_kind(path)
-    return checked_notes(_READERS[suffix](path), path, allow_empty=allow_empty)
+    notes = overrule(_read_written(Path(path)))
+    report_doubts(notes, path, is_score=False)
+    return checked_notes(notes.likely(), Path(path), allow_empty=allow_empty)
 
 
-def notes_to_score(notes: Notes, path: Path | str) -> Score:
-    """Keeps the 88 keys and merges unisons. `path` names the notes' file in messages."""
-    _refuse_empty(notes, path)
-    outside = notes.pitch[(notes.pitch < LOWEST_PITCH) | (notes.pitch > HIGHEST_PITCH)]
-    if len(outside) == len(notes):
+def notes_to_score(notes: Notes, path: Path | str, parts: Sequence[str] = ()) -> Score:
+    """Keeps these parts and the 88 keys, and reports its doubts. `path` is the notes' file."""
+    names = find_parts(path, notes.column("part"), parts)
+    notes = _only(notes, names)
+    notes = overrule(
+        mark_sequenced(notes) if _suffix(Path(path)) in MIDI_SUFFIXES else notes, names
+    )
+    report_doubts(notes, path)
+    _refuse_empty(likely := notes.likely(), path)
+    outside = likely.pitch[(likely.pitch < LOWEST_PITCH) | (likely.pitch > HIGHEST_PITCH)]
+    if len(outside) == len(likely):
         raise InputError(f"{path}: has no notes on the 88 keys (A0 to C8). Check its octaves.")
     if len(outside):
-        names = [pitch_to_name(pitch) for pitch in np.unique(outside)]
-        listed = ", ".join(names[:6] + ["..."] * (len(names) > 6))
+        keys = listed(map(pitch_to_name, np.unique(outside)), 6)
         logger.warning(
-            "%s: %d notes outside the 88 keys are left out (%s).", path, len(outside), listed
+            "%s: %d notes outside the 88 keys are left out (%s).", path, len(outside), keys
         )
-    return Score(merge_unisons(notes.on_keyboard()))
+    return Score(notes.on_keyboard())
 
 
 def report_ornaments(scores: Iterable[Score | Counts], *, are_labelled: bool = False) -> None:
@@ -117,30 +123,41 @@ def why_unreadable(path: Path) -> str:
     return f"{kind} files cannot be read; export it as {target}"
 
 
-def _read_with_unfoldings(path: Path) -> Score:
-    piece = read_musicxml(path)
-    notes = notes_to_score(checked_notes(piece.as_written(), path), path).notes
-    edges = piece.movement_edges()
+def _read_written(path: Path) -> Notes:
+    if (suffix := _suffix(path)) in COUNTS_SUFFIXES:
+        raise InputError(f"{path}: holds counts, not timed notes. Give MIDI or a note table.")
+    if suffix not in _READERS:
+        _refuse_kind(path)
+    return checked_notes(_READERS[suffix](path), path, allow_empty=True)
+
+
+def _read_with_unfoldings(path: Path, parts: Sequence[str]) -> Score:
+    whole = read_piece(path)
+    written = notes_to_score(checked_notes(whole.as_written(), path), path, parts).written
+    names, edges = list(written.groups("part")) if parts else [], whole.movement_edges()
+
+    def playable(notes: Notes) -> Notes:
+        return overrule(_only(_with_length(notes), names), names).on_keyboard()
+
+    def unfoldings(piece: Piece) -> tuple[Unfolding, ...]:
+        ways = (Unfolding(way.description, playable(way.written)) for way in piece.unfoldings())
+        return tuple(way for way in ways if len(way.written.likely()))
 
     @functools.lru_cache(maxsize=1)
     def select(first: int, last: int) -> tuple[str, Score]:
-        part = piece.between(edges[first], edges[last + 1])
-        return part.name, Score(_playable(part.as_written()), _unfoldings(part))
+        piece = whole.between(edges[first], edges[last + 1])
+        return piece.name, Score(playable(piece.as_written()), unfoldings(piece))
 
     movements = None
     if 1 < len(edges) - 1 <= _MOST_MOVEMENTS:
-        parts = itertools.starmap(piece.between, itertools.pairwise(edges))
-        movements = Movements(tuple(_playable(part.without_repeats()) for part in parts), select)
-    return Score(notes, _unfoldings(piece), movements)
+        pieces = itertools.starmap(whole.between, itertools.pairwise(edges))
+        outlines = (Score(playable(piece.without_repeats())).notes for piece in pieces)
+        movements = Movements(tuple(outlines), select)
+    return Score(written, unfoldings(whole), movements)
 
 
-def _unfoldings(piece: Piece) -> tuple[Unfolding, ...]:
-    others = (Unfolding(way.description, _playable(way.notes)) for way in piece.unfoldings())
-    return tuple(other for other in others if len(other.notes))
-
-
-def _playable(notes: Notes) -> Notes:
-    return merge_unisons(_with_length(notes).on_keyboard())
+def _only(notes: Notes, parts: Sequence[str]) -> Notes:
+    return notes.select(np.isin(notes.column("part"), parts)) if parts else notes
 
 
 def _suffix(path: Path) -> str:
@@ -163,7 +180,7 @@ def _with_length(notes: Notes) -> Notes:
 def _refuse_empty(notes: Notes, path: Path | str) -> None:
     if not len(notes):
         raise InputError(
-            f"{path}: has no notes (rests, drums and cue notes do not count). "
+            f"{path}: has no notes (rests, drums and slashes do not count). "
             "Give a file with pitched notes."
         )
 

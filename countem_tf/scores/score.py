@@ -1,11 +1,13 @@
 """What a score file says about a recording."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from countem_tf.notes import LOWEST_PITCH, Notes
+from countem_tf.scores.unisons import merge_unisons
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,7 +15,11 @@ class Unfolding:
     """Another way through a score's repeats, such as `skips the repeat of bars 9-24`."""
 
     description: str
-    notes: Notes
+    written: Notes
+
+    @property
+    def notes(self) -> Notes:
+        return Score(self.written).notes
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,14 +34,25 @@ class Movements:
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """Notes on the 88 keys at sounding pitch, in the score's own time, unisons merged.
+    """Notes on the 88 keys at sounding pitch, in the score's own time.
 
-    `notes` takes every repeat as written; `unfoldings` are the ways in which a player might not.
+    `written` has every part's notes, doubtful ones too, and takes every repeat as written.
+    `unfoldings` are the ways in which a player might not.
     """
 
-    notes: Notes
+    written: Notes
     unfoldings: tuple[Unfolding, ...] = ()
     movements: Movements | None = None
+
+    @cached_property
+    def notes(self) -> Notes:
+        """What should be heard: the likelier reading, with unisons merged."""
+        return merge_unisons(self.written.likely())
+
+    def by_part(self) -> dict[str, Notes]:
+        """What each part plays. Two parts in unison have a note each."""
+        notes = self.written.likely()
+        return {name: merge_unisons(notes.select(i)) for name, i in notes.groups("part").items()}
 
     def histogram(self) -> np.ndarray:
         """`[88]`: how often each key is played."""
@@ -58,6 +75,14 @@ class Counts:
     start_s: np.ndarray  # [windows]
     end_s: np.ndarray  # [windows]
     counts: np.ndarray  # [windows, 88]
+    #: Where the counts are given for each part: the names, and `[parts, windows, 88]`.
+    parts: Sequence[str] = ()
+    part_counts: np.ndarray | None = None
+
+    def mapped(self, change: Callable[[np.ndarray], np.ndarray]) -> "Counts":
+        """With the counts, and each part's, changed alike."""
+        by_part = None if self.part_counts is None else change(self.part_counts)
+        return replace(self, counts=change(self.counts), part_counts=by_part)
 
     def histogram(self) -> np.ndarray:
         """`[88]`: how often each key is played."""

@@ -1,16 +1,17 @@
-"""Rows by column name, from a table as a program, a person or a spreadsheet saved it."""
+"""Tables as a program, a person or a spreadsheet saved them, and as one can safely open them."""
 
 import csv
 import io
 import itertools
 import re
 import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 from countem_tf.errors import InputError
 from countem_tf.scores.limits import MAX_NOTES, MAX_TEXT_BYTES, read_bytes
-from countem_tf.scores.text import bytes_to_text
+from countem_tf.scores.parts import name_key, tidy_name
+from countem_tf.scores.text import bytes_to_text, escaped
 from countem_tf.scores.workbook import read_sheets
 from countem_tf.system.file_tree import listed
 
@@ -25,6 +26,10 @@ _END = "\uffff"
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff\x1a]")
 # A comment, a Markdown fence, or a rule of dashes.
 _NO_ROW = re.compile(r'"?#\s|```|[-=:|,;\s]*$')
+# Where the list separator is a semicolon, a spreadsheet starts a new cell after one.
+_FORMULA_START = re.compile(r"^(?=\s*[=+\-@]|[\t\r])|(?<=[;\t\n])(?=[=+\-@])")
+_FORMULA_GUARD = re.compile(r"(?<![^;])'(?=[=+\-@])")
+_SIGNED_NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
 
 
 class MissingHeaderError(InputError):
@@ -71,6 +76,28 @@ def read_table(
             f"{path}: several sheets hold such a table ({listed(map(repr, filled))}). Keep one."
         )
     return tables[filled[0]] if filled else []
+
+
+def format_table(rows: Iterable[Sequence[object]], delimiter: str = ",") -> str:
+    """CSV that is valid as UTF-8. Text that could run as a formula gets a `'` in front."""
+    writer = csv.writer(text := io.StringIO(), delimiter=delimiter, lineterminator="\n")
+    writer.writerows(map(_as_text, row) for row in rows)
+    return escaped(text.getvalue())
+
+
+def read_part_names(rows: Sequence[Row]) -> list[str]:
+    """Each row's `part`, spelt as where it first stands, or ""."""
+    first: dict[str, str] = {}
+    cells = dict.fromkeys(row.get("part", "") for row in rows)
+    names = {cell: tidy_name(_FORMULA_GUARD.sub("", cell)) for cell in cells}
+    names = {cell: first.setdefault(name_key(name), name) for cell, name in names.items()}
+    return [names[row.get("part", "")] for row in rows]
+
+
+def _as_text(cell: object) -> object:
+    if not isinstance(cell, str | Path) or _SIGNED_NUMBER.fullmatch(str(cell)):
+        return cell
+    return _FORMULA_START.sub("'", str(cell).replace("\r", "\n"))
 
 
 def _read_text(

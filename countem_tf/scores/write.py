@@ -1,9 +1,6 @@
-"""Notes as MIDI or as a table, and tables that are safe to open in a spreadsheet."""
+"""Notes as MIDI or as a table."""
 
-import csv
-import io
 import math
-import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
@@ -19,6 +16,8 @@ from countem_tf.scores.midi_bends import (
     bend_events,
     bend_range_messages,
 )
+from countem_tf.scores.tables import format_table
+from countem_tf.scores.text import escaped
 from countem_tf.system import atomic
 
 MIN_TEMPO_BPM = 4.0
@@ -26,15 +25,12 @@ MAX_TEMPO_BPM = 1000.0
 _TICKS_PER_S = 1920
 # pretty_midi calls a file with a later tick corrupt.
 _MAX_TICK = 9_990_000
-# Where the list separator is a semicolon, a spreadsheet starts a new cell after one.
-_FORMULA_START = re.compile(r"^(?=\s*[=+\-@]|[\t\r])|(?<=[;\t\n])(?=[=+\-@])")
-_SIGNED_NUMBER = re.compile(r"[+-]\d+(\.\d+)?")
 
 
 def write_midi(path: Path, notes: Notes, *, program: int = 0, tempo_bpm: float = 120.0) -> None:
-    """Writes one track. The tempo sets the bar lines; times are kept to about half a millisecond.
+    """Writes one track, named after the file. Times are kept to about half a millisecond.
 
-    A note that overlaps the next of its pitch ends where that one starts.
+    The tempo sets the bar lines. A note ends where the next of its pitch starts, if not before.
     Notes with `bends` or `cents` get a channel each while they overlap; all others share one.
     """
     check_midi_options(program, tempo_bpm)
@@ -51,7 +47,8 @@ def write_midi(path: Path, notes: Notes, *, program: int = 0, tempo_bpm: float =
     spans = _spans(notes, ticks_per_s)
     is_bent = notes.bends is not None or notes.cents is not None
     channels = assign_channels(spans) if is_bent else [0] * len(notes)
-    track = mido.MidiTrack([mido.MetaMessage("set_tempo", tempo=beat_us)])
+    track = mido.MidiTrack([mido.MetaMessage("track_name", name=escaped(Path(path).stem))])
+    track.append(mido.MetaMessage("set_tempo", tempo=beat_us))
     for channel in sorted({0, *channels}):
         track.append(mido.Message("program_change", channel=channel, program=program))
         track += bend_range_messages(channel) if is_bent else []
@@ -63,7 +60,8 @@ def write_midi(path: Path, notes: Notes, *, program: int = 0, tempo_bpm: float =
         track.append(mido.Message(**fields, time=tick - now, skip_checks=True))
         now = tick
     with atomic.atomic_path(Path(path)) as partial:
-        mido.MidiFile(type=0, ticks_per_beat=ticks_per_beat, tracks=[track]).save(partial)
+        song = mido.MidiFile(type=0, ticks_per_beat=ticks_per_beat, charset="utf-8", tracks=[track])
+        song.save(partial)
 
 
 def check_midi_options(program: int, tempo_bpm: float) -> None:
@@ -113,16 +111,6 @@ def write_note_table(path: Path, notes: Notes) -> None:
 
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    """Writes UTF-8 CSV, or TSV by suffix. Text that could run as a formula gets a `'` in front."""
-    path = Path(path)
-    text = io.StringIO()
-    delimiter = "\t" if path.suffix.lower() == ".tsv" else ","
-    writer = csv.writer(text, delimiter=delimiter, lineterminator="\n")
-    writer.writerows([_as_text(cell) for cell in row] for row in (header, *rows))
-    atomic.write_text(path, text.getvalue())
-
-
-def _as_text(cell: object) -> object:
-    if not isinstance(cell, str | Path) or _SIGNED_NUMBER.fullmatch(str(cell)):
-        return cell
-    return _FORMULA_START.sub("'", str(cell).replace("\r", "\n"))
+    """Writes CSV, or TSV by suffix, that is safe to open in a spreadsheet."""
+    delimiter = "\t" if Path(path).suffix.lower() == ".tsv" else ","
+    atomic.write_text(Path(path), format_table([header, *rows], delimiter))

@@ -82,7 +82,12 @@ def test_worked_cases(path, case):
 
 @pytest.mark.parametrize(
     ("track", "remark"),
-    [("00 ff5902 0cff" + C4, "key signature"), ("00 903cc8 60 803c00", "over 127")],
+    [
+        ("00 ff5902 0cff" + C4, "key signature"),
+        ("00 903cc8 60 803c00", "over 127"),
+        ("8fffffff76 903c50 60 803c00", "negative delta"),
+        ("10 903c50 ffffff7e b00a40 60 803c00", "negative delta"),
+    ],
 )
 def test_oddities_warn_and_read_on(path, caplog, track, remark):
     path.write_bytes(midi(track))

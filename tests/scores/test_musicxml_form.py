@@ -99,7 +99,7 @@ def test_a_cellists_extension_is_no_repeat_count(read):
     ("music", "remark"),
     [
         (f'A4 "To_Coda" | B4 "D.C._al_Coda" | C4 | D4 | {CODA} E4', "never reach bars 3-4"),
-        ('A4 | [1 B4 "D.C." ] | [2 C4 ] | [3 D4 ]', "never reach bar 3"),
+        ('A4 | [1 B4 "D.C." ] | [2 C4 ] | [3 D4 ]', "never reach bar 4"),
         ('A4 "3_times" | B4', "no repeat sign"),
         ('A4 |. | B4 "D.C."', "taken to end at bar 1"),
     ],

@@ -73,7 +73,7 @@ def names(notes):
         ("gC4~ ~C4", "C4"),
         ("C4 gE4 | gE4 D4", "C4 E4 E4 D4"),
         ("C4*0.875 E4*0.125 | gE4 D4", "C4 E4 E4 D4"),
-        ("C4{<cue/>} D4", "D4"),
+        ("C4{<cue/>} D4", "C4 D4"),
         ("B4{<notehead>slash</notehead>} D4{<notehead>x</notehead>}", "D4"),
         (f"C4 | {attributes('<clef><sign>percussion</sign></clef>')} D4", "C4"),
         (f"{transpose(-2)} D4 | {transpose(3)} C4 | {transpose(0)} C4", "C4 D#4 C4"),

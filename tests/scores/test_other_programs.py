@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import zipfile
 
 import pytest
 from musicxml_text import musicxml
@@ -97,8 +98,8 @@ def test_frequencies_are_not_taken_for_midi_numbers(
 @pytest.fixture
 def score(tmp_path, monkeypatch):
     monkeypatch.setattr("platformdirs.user_cache_path", lambda app, **_: tmp_path / "cache" / app)
-    (tmp_path / "-tune.gp5").write_bytes(b"tabs")
-    return tmp_path / "-tune.gp5"
+    (tmp_path / "-tune.mscx").write_bytes(b"notes")
+    return tmp_path / "-tune.mscx"
 
 
 def install(folder, monkeypatch, script):
@@ -109,7 +110,7 @@ def install(folder, monkeypatch, script):
 
 def test_without_musescore_it_says_how_to_export(score, monkeypatch):
     monkeypatch.setenv(musescore.PROGRAM_VARIABLE, "absent")
-    with pytest.raises(InputError, match=r"-tune.gp5.*MuseScore.*export it as MusicXML"):
+    with pytest.raises(InputError, match=r"-tune.mscx.*MuseScore.*export it as MusicXML"):
         count(score)
 
 
@@ -117,13 +118,30 @@ def test_a_file_is_converted_once_until_it_changes(score, tmp_path, monkeypatch)
     (tmp_path / "made").write_text(musicxml("C4 D4"))
     install(tmp_path, monkeypatch, f"echo run >> '{tmp_path}/log'; cp '{tmp_path}/made' \"$2\"")
     assert count(score) == count(score) == {60: 1, 62: 1}
-    score.write_bytes(b"other tabs")
+    score.write_bytes(b"other notes")
     count(score)
     assert (tmp_path / "log").read_text().split() == ["run"] * 2
     assert len(list((tmp_path / "cache/countem-tf/scores").iterdir())) == 2
 
 
-@pytest.mark.parametrize(("script", "cause"), [("sleep 99", "within"), ("exit 1", "cannot open")])
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems need no headless platform")
+def test_a_good_file_is_trusted_though_musescore_then_aborts(score, tmp_path, monkeypatch):
+    (tmp_path / "made").write_text(musicxml("C4 D4"))
+    monkeypatch.delenv("MU_QT_QPA_PLATFORM", raising=False)
+    script = f'[ "$MU_QT_QPA_PLATFORM" = offscreen ] && cp "{tmp_path}/made" "$2"; exit 134'
+    install(tmp_path, monkeypatch, script)
+    assert count(score) == {60: 1, 62: 1}
+
+
+@pytest.mark.parametrize(
+    ("script", "cause"),
+    [
+        ("sleep 99", "within"),
+        ("exit 1", "cannot open it. It may be damaged"),
+        ("echo first; echo no display >&2; echo", "cannot open it, and says 'no display'. Open"),
+        ('echo "<score-partwise><part>" > "$2"; echo disk full', "says 'disk full'"),
+    ],
+)
 def test_a_conversion_that_hangs_or_fails(score, tmp_path, monkeypatch, script, cause):
     install(tmp_path, monkeypatch, script)
     monkeypatch.setattr(musescore, "TIME_LIMIT_S", 1 if "sleep" in script else 60)
@@ -134,13 +152,21 @@ def test_a_conversion_that_hangs_or_fails(score, tmp_path, monkeypatch, script, 
 @pytest.mark.skipif(not musescore.find_program(), reason="needs MuseScore")
 def test_the_real_musescore(score, tmp_path, monkeypatch):
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
-    note = "<note><pitch><step>{}</step><octave>4</octave></pitch><duration>2</duration></note>"
-    bar = "<attributes><divisions>1</divisions></attributes>" + note.format("C") + note.format("E")
+    note = "<note><pitch><step>{}</step><octave>4</octave></pitch><duration>1</duration></note>"
+    bar = "<attributes><divisions>1</divisions></attributes>" + "".join(map(note.format, "CEGA"))
     text = musicxml(f"{{{bar}}} :|", entry="<part-name>Flute</part-name>")
     (tmp_path / "a.musicxml").write_text(text)
     command = [musescore.find_program(), "-o", tmp_path / "a.mscz", tmp_path / "a.musicxml"]
     subprocess.run(command, check=True, capture_output=True, timeout=120)
-    assert count(tmp_path / "a.mscz") == {60: 2, 64: 2}
+    # E4 is made small, and G4 is switched off.
+    with (
+        zipfile.ZipFile(tmp_path / "a.mscz") as old,
+        zipfile.ZipFile(tmp_path / "b.mscz", "w") as new,
+    ):
+        for name in old.namelist():
+            data = old.read(name).replace(b"<pitch>64<", b"<small>1</small><pitch>64<")
+            new.writestr(name, data.replace(b"<pitch>67<", b"<play>0</play><pitch>67<"))
+    assert count(tmp_path / "b.mscz") == {60: 2, 64: 2, 69: 2}
 
 
 def test_another_programs_file_is_named_with_the_remedy(tmp_path):

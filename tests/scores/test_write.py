@@ -49,6 +49,14 @@ def test_the_last_note_of_three_hours_is_as_exact_as_the_first(path):
     assert sum(event.time for event in mido.MidiFile(path).tracks[0]) < pretty_midi.MAX_TICK
 
 
+@pytest.mark.parametrize(("stem", "name"), [("Étude 月", "Étude 月"), ("caf\udce9", "caf\\udce9")])
+def test_a_files_name_is_written_as_utf_8(tmp_path, stem, name):
+    write_midi(midi := tmp_path / f"{stem}.mid", Notes.of([1], [2], [60]))
+    assert mido.MidiFile(midi, charset="utf-8").tracks[0].name == name
+    write_table(table := tmp_path / "verdicts.csv", ["recording"], [[stem]])
+    assert table.read_bytes().decode() == f"recording\n{name}\n"
+
+
 def test_one_track_with_the_program_and_tempo(path):
     write_midi(path, Notes.of([1], [2], [60]), program=24, tempo_bpm=75)
     song = pretty_midi.PrettyMIDI(str(path))

@@ -15,6 +15,9 @@ class Staff(NamedTuple):
     part: int
     number: str
     is_tab: bool
+    name: str  # of the part
+    program: int
+    is_small: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +35,9 @@ class WrittenNote:
     needs_marked_end: bool = False  # its tie binds only to a note marked as a tie's end
     only_on_passes: frozenset[int] = frozenset()
     is_ornamented: bool = False  # by a trill, turn or mordent
+    raised: int = 0  # semitones by which it is struck higher, though a tie goes by `pitch`
+    doubt: str = ""
+    is_left_out: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,6 +53,8 @@ class Jump:
     names_dance: bool = False
     #: Given only as text, which may be printed a little before or after its bar line.
     is_words: bool = False
+    #: Which of several codas it leads to.
+    coda: str = ""
 
 
 class Heading(enum.Flag):
@@ -74,6 +82,10 @@ class Bar:
     number: int | None = None  # as printed; a pickup has none
     length: float = 0.0
     notes: list[WrittenNote] = field(default_factory=list)
+    rests: list[WrittenNote] = field(default_factory=list)  # those that are printed at full size
+    #: Where words say "ossia" or "cue".
+    named_ossias: set[Staff] = field(default_factory=set)
+    lyric_lines: dict[str, int] = field(default_factory=dict)  # by part
     tempos_bpm: dict[float, float] = field(default_factory=dict)  # by position
     heading: Heading = Heading.NONE
     repeat_start: bool = False

@@ -11,9 +11,10 @@ from countem_tf.scores.musicxml.harmonics import Head, read_head, sounding_notes
 _TYPES = "maxima long breve whole half quarter eighth 16th 32nd 64th 128th 256th 512th 1024th"
 TYPE_QUARTERS = {name: 32 / 2**index for index, name in enumerate(_TYPES.split())}
 
-_GRACE_QUARTERS = 0.125
+GRACE_QUARTERS = 0.125
 _MAX_STROKES = 1024
 
+SLASH = "they are rhythm slashes, which name no pitch"
 _UNMEASURED = "unmeasured tremolos count as one note each; more are played"
 _FAST = "tremolos of three or more strokes are counted as measured; a player may differ"
 
@@ -51,6 +52,10 @@ def play_voice(chords: list[Chord], before: float, remarks: Counter[str]) -> lis
     """The notes of one voice in one bar. `before` is the length of its last note so far, or 0."""
     for chord in chords:
         chord.notes = sounding_notes(chord.heads, remarks)
+        if len({note.pitch for note in chord.notes}) > 1:  # slashes that hide a real chord
+            chord.notes = [
+                replace(n, is_left_out=False) if n.doubt == SLASH else n for n in chord.notes
+            ]
     notes: list[WrittenNote] = []
     index = 0
     while index < len(chords):
@@ -74,7 +79,7 @@ def play_voice(chords: list[Chord], before: float, remarks: Counter[str]) -> lis
 
 def _play_graces(graces: list[Chord], room: float, *, ends_bar: bool) -> list[WrittenNote]:
     """Places grace notes before the beat, within the `room` that the previous note has."""
-    step = min(_GRACE_QUARTERS, room / (len(graces) + 2))
+    step = min(GRACE_QUARTERS, room / (len(graces) + 2))
     # At a bar's end they come earlier, so as not to coincide with the next bar's grace notes.
     steps = len(graces) + 1.5 * ends_bar
     return [

@@ -14,7 +14,7 @@ from xml.parsers import expat
 
 from countem_tf.errors import InputError
 from countem_tf.scores import musescore
-from countem_tf.scores.limits import MAX_TEXT_BYTES, check_size, read_bytes
+from countem_tf.scores.limits import MAX_TEXT_BYTES, read_bytes, read_member
 from countem_tf.scores.text import bytes_to_text
 
 _CONTAINER = "META-INF/container.xml"
@@ -61,7 +61,7 @@ def read_parts(path: Path) -> list[Part]:
 def _unzip(path: Path, data: bytes) -> bytes:
     try:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            return _read_member(path, archive, _find_score(path, archive))
+            return read_member(path, archive, _find_score(path, archive))
     except (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError) as error:
         raise InputError(
             f"{path}: the archive is cut short, damaged or encrypted. Download or export it again."
@@ -71,7 +71,7 @@ def _unzip(path: Path, data: bytes) -> bytes:
 def _find_score(path: Path, archive: zipfile.ZipFile) -> str:
     names = archive.namelist()
     if _CONTAINER in names:
-        rootfile = _parse(path, _read_member(path, archive, _CONTAINER)).find(".//rootfile")
+        rootfile = _parse(path, read_member(path, archive, _CONTAINER)).find(".//rootfile")
         if rootfile is not None and rootfile.get("full-path") in names:
             return rootfile.attrib["full-path"]
     scores = [
@@ -86,16 +86,6 @@ def _find_score(path: Path, archive: zipfile.ZipFile) -> str:
             "Export it again."
         )
     return scores[0]
-
-
-def _read_member(path: Path, archive: zipfile.ZipFile, name: str) -> bytes:
-    member = archive.getinfo(name)
-    check_size(path, member.file_size, MAX_TEXT_BYTES)
-    # MusicXML allows only these two methods, and zipfile could overrun memory with another.
-    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise InputError(f"{path}: is not compressed with Deflate, as .mxl is. Export it again.")
-    with archive.open(member) as stream:
-        return stream.read(member.file_size + 1)
 
 
 def _parse(path: Path, data: bytes) -> Element:

@@ -188,7 +188,7 @@ class _Planner:
     def _to_coda(self, target: int) -> int | None:
         bars, span = self._bars, range(target, self._source + 1)
         if marked := [i for i in span if bars[i].to_coda is not None]:
-            return marked[0]
+            return next((i for i in marked if bars[i].to_coda == self._jump.coda), marked[0])
         # Of two coda signs, the first is the place to leave.
         signs = [i for i in span[:-1] if bars[i].has_late_coda_sign]
         signs += [i - 1 for i in span[1:] if bars[i].coda is not None]

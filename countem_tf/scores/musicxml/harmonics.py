@@ -13,7 +13,7 @@ from countem_tf.scores.musicxml.bars import WrittenNote
 from countem_tf.scores.musicxml.instruments import GUITAR_STRINGS
 
 #: From the touched point to the sounding pitch, both in semitones above the string's pitch.
-_NODES = {12: 12, 7: 19, 19: 19, 5: 24, 24: 24, 4: 28, 9: 28, 16: 28, 28: 28, 3: 31}
+NODES = {12: 12, 7: 19, 19: 19, 5: 24, 24: 24, 4: 28, 9: 28, 16: 28, 28: 28, 3: 31}
 _BASE, _TOUCHED, _SOUNDING = "base-pitch", "touching-pitch", "sounding-pitch"
 _UNKNOWN = "harmonics or diamond noteheads do not say what sounds, and count as written"
 
@@ -60,7 +60,7 @@ def sounding_notes(heads: list[Head], remarks: Counter[str]) -> list[WrittenNote
         if bases:
             base, node = bases[0]
             del others[base.note.pitch]
-            heard.append(replace(base.note, pitch=base.note.pitch + _NODES[node]))
+            heard.append(replace(base.note, pitch=base.note.pitch + NODES[node]))
         else:
             heard.append(_alone(touched, remarks))
     # A third, small notehead shows what sounds.
@@ -76,16 +76,16 @@ def _alone(head: Head, remarks: Counter[str]) -> WrittenNote:
     if head.string and is_named:
         strings = strings[head.string - 1 : head.string]
     sounds = set()
-    if head.fret in _NODES and not head.is_artificial:
+    if head.fret in NODES and not head.is_artificial:
         assert head.fret is not None
         if head.role == _BASE:
-            sounds = {pitch + _NODES[head.fret]}
-        elif pitch - _NODES[head.fret] in strings and is_named:
+            sounds = {pitch + NODES[head.fret]}
+        elif pitch - NODES[head.fret] in strings and is_named:
             sounds = {pitch}
         elif head.role == _TOUCHED or pitch - head.fret in strings:
-            sounds = {pitch - head.fret + _NODES[head.fret]}
+            sounds = {pitch - head.fret + NODES[head.fret]}
     elif head.role == _TOUCHED:
-        sounds = {low + _NODES[pitch - low] for low in strings if pitch - low in _NODES}
+        sounds = {low + NODES[pitch - low] for low in strings if pitch - low in NODES}
     if not sounds:
         remarks[_UNKNOWN] += bool(head.role or head.is_artificial)
         return head.note

@@ -43,8 +43,8 @@ def read_barline(barline: Element, position: float, bar: Bar, following: Bar) ->
         after.coda = barline.get("coda", "")
 
 
-def read_direction(element: Element, position: float, bar: Bar) -> None:
-    """Notes what a `<direction>` or a bare `<sound>` says of tempo and jumps."""
+def read_direction(element: Element, position: float, bar: Bar) -> str:
+    """Notes what a `<direction>` or a bare `<sound>` says of tempo and jumps. Returns its words."""
     sound = {key: value for s in element.iter("sound") for key, value in s.attrib.items()}
     if tempo_bpm := _read_tempo(element, sound):
         bar.tempos_bpm.setdefault(position, tempo_bpm)
@@ -81,6 +81,7 @@ def read_direction(element: Element, position: float, bar: Bar) -> None:
     if (takes_repeats := words.takes_repeats(text)) is not None:
         bar.stated_repeats = takes_repeats
     bar.repeat_start |= sound.get("forward-repeat") == "yes"
+    return text
 
 
 def _merged(new: Jump, old: Jump) -> Jump:

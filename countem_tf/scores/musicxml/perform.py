@@ -1,15 +1,17 @@
 """Bars in playing order to notes in seconds, with each chain of ties as one note."""
 
 from collections import Counter, defaultdict
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from countem_tf.notes import DEFAULT_VELOCITY, Notes
+from countem_tf.notes import Notes
 from countem_tf.scores.musicxml.bars import Bar, WrittenNote
 
 DEFAULT_TEMPO_BPM = 120.0
 _TOUCHING_S = 0.01
+_STAFF_NUMBERS = {str(number): number for number in range(100)}
 
 
 class TimedBar(NamedTuple):
@@ -57,22 +59,26 @@ def time_bars(bars: list[Bar]) -> list[TimedBar]:
 def perform(bars: list[TimedBar], order: list[int]) -> Notes:
     """Ties are joined after unfolding, so one that leads into a first ending binds only there."""
     rows: list[list[float]] = []
-    open_ties: dict[tuple[int, int], list[_OpenTie]] = defaultdict(list)
+    struck: list[WrittenNote] = []
+    open_ties: dict[tuple[int, int, bool], list[_OpenTie]] = defaultdict(list)
     visits: Counter[int] = Counter()
     now_s = 0.0
     for step, index in enumerate(order):
         visits[index] += 1
         for start_s, end_s, note in bars[index].notes:
             if note.only_on_passes and visits[index] not in note.only_on_passes:
-                continue
+                note = replace(note, doubt="they are marked for another pass", is_left_out=True)
             onset_s, offset_s = now_s + start_s, now_s + end_s
-            ties = open_ties[note.staff.part, note.pitch]
+            ties = open_ties[note.staff.part, note.pitch, note.is_left_out]
             if ties and (tie := _take_tie(ties, note, onset_s, step)):
                 row = tie.row
                 rows[row][1] = max(rows[row][1], offset_s)
             else:
                 row = len(rows)
-                rows.append([onset_s, offset_s, note.pitch, False, bars[index].number])
+                rows.append(
+                    [onset_s, offset_s, note.pitch + note.raised, False, bars[index].number]
+                )
+                struck.append(note)
             rows[row][3] = rows[row][3] or note.is_ornamented
             if note.ties_on:
                 ties.append(
@@ -81,8 +87,18 @@ def perform(bars: list[TimedBar], order: list[int]) -> Notes:
         now_s += bars[index].length_s
     onsets_s, offsets_s, pitches, signs, numbers = np.array(rows, float).reshape(-1, 5).T
     lead_s = onsets_s.min(initial=0.0)
-    more = {"is_ornamented": signs > 0, "bar": numbers.astype(np.int32)}
-    return Notes.of(onsets_s - lead_s, offsets_s - lead_s, pitches, DEFAULT_VELOCITY, **more)
+    return Notes.of(
+        onsets_s - lead_s,
+        offsets_s - lead_s,
+        pitches,
+        is_ornamented=signs,
+        bar=numbers,
+        part=[note.staff.name for note in struck],
+        program=[note.staff.program for note in struck],
+        staff=[_STAFF_NUMBERS.get(note.staff.number, 0) for note in struck],
+        doubt=[note.doubt for note in struck],
+        is_left_out=[note.is_left_out for note in struck],
+    )
 
 
 def _take_tie(

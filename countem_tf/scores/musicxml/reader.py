@@ -1,18 +1,20 @@
-"""A MusicXML file as notes."""
+"""A printed score, from MusicXML, MuseScore or Guitar Pro, as notes."""
 
 import itertools
 import logging
-import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
 from countem_tf.errors import InputError
 from countem_tf.notes import Notes
+from countem_tf.scores import guitar_pro
+from countem_tf.scores.doubts import overrule
 from countem_tf.scores.limits import MAX_BARS, MAX_NOTES, MAX_UNFOLDINGS, check_length
 from countem_tf.scores.musicxml.bars import Bar
-from countem_tf.scores.musicxml.document import Part, read_parts
+from countem_tf.scores.musicxml.document import read_parts
 from countem_tf.scores.musicxml.form import bars_name, likely_movements
+from countem_tf.scores.musicxml.optional import mark_optional_notes
 from countem_tf.scores.musicxml.parts import parts_to_bars
 from countem_tf.scores.musicxml.perform import TimedBar, perform, time_bars
 from countem_tf.scores.musicxml.routes import RoadMap, Route
@@ -22,6 +24,7 @@ from countem_tf.scores.score import Unfolding
 from countem_tf.system.file_tree import listed
 
 _VOICE_PROGRAM = 53
+_VERSES = "Only its repeats are counted. With a recording, the verses that are heard are kept"
 logger = logging.getLogger(__name__)
 
 
@@ -34,17 +37,15 @@ class Piece:
         #: The bars in playing order, as written.
         self.order = self._road_map.follow(Route())
         self.name = bars_name(bars, 0, len(bars) - 1)
+        visits = Counter(self.order)
+        unsung = [n for index, n in enumerate(self._road_map.verses) if n > max(visits[index], 1)]
+        if unsung:
+            remarks[f"has words for {max(unsung)} verses. {_VERSES}"] += 1
+        worded = Counter(name for bar in bars for name in bar.lyric_lines)
+        self.sung_parts = {name for name, num_bars in worded.items() if num_bars > len(bars) / 4}
 
     def as_written(self) -> Notes:
         return perform(self._timed, self.order)
-
-    def part(self, index: int) -> Notes:
-        """One part's notes, as written."""
-        timed = [
-            bar._replace(notes=[row for row in bar.notes if row[2].staff.part == index])
-            for bar in self._timed
-        ]
-        return perform(timed, self.order)
 
     def without_repeats(self) -> Notes:
         return perform(self._timed, self._road_map.follow(self._road_map.without_repeats()))
@@ -73,10 +74,10 @@ class Piece:
         return Piece(self._bars[start:stop], self._timed[start:stop], Counter())
 
 
-def read_musicxml(path: Path) -> Piece:
+def read_piece(path: Path) -> Piece:
     """Reads a file, and reports whatever is left out or uncertain."""
     remarks: Counter[str] = Counter()
-    piece = _to_piece(path, read_parts(path), remarks)
+    piece = _to_piece(path, remarks)
     for remark, times in (+remarks).items():
         logger.warning("%s: %s%s.", path, remark, f" ({times} times)" if times > 1 else "")
     return piece
@@ -84,26 +85,22 @@ def read_musicxml(path: Path) -> Piece:
 
 def read_programs(path: Path) -> list[tuple[int, Notes]]:
     """Each part that has notes, with its General MIDI program. For rendering: it logs nothing."""
-    parts = read_parts(path)
-    piece = _to_piece(path, parts, Counter())
-    played = [(_program(part), piece.part(index)) for index, part in enumerate(parts)]
-    if not any(len(notes) for _, notes in played):
+    piece = _to_piece(path, Counter())
+    if not len(notes := overrule(piece.as_written()).likely()):
         raise InputError(f"{path}: has no notes.")
-    return [(program, notes) for program, notes in played if len(notes)]
+    return [
+        (_VOICE_PROGRAM if name in piece.sung_parts else max(program, 0), notes.select(own))
+        for (name, program), own in notes.groups("part", "program").items()
+    ]
 
 
-def _program(part: Part) -> int:
-    entry, measures = part
-    number = entry.findtext("midi-instrument/midi-program", "").strip()
-    has_words = sum(measure.find("note/lyric") is not None for measure in measures)
-    if has_words > len(measures) / 4:
-        return _VOICE_PROGRAM
-    return int(number) - 1 if re.fullmatch(r"[1-9][0-9]{0,2}", number) else 0
-
-
-def _to_piece(path: Path, parts: list[Part], remarks: Counter[str]) -> Piece:
-    bars = parts_to_bars(path, parts, remarks)
-    drop_doubled_tablature(bars, remarks)
+def _to_piece(path: Path, remarks: Counter[str]) -> Piece:
+    if path.suffix.lower() in guitar_pro.SUFFIXES:
+        bars = guitar_pro.read_bars(path, remarks)
+    else:
+        bars = parts_to_bars(path, read_parts(path), remarks)
+        drop_doubled_tablature(bars, remarks)
+        mark_optional_notes(bars)
     check_length(path, bars=sum(1 + len(bar.inner_lines) for bar in bars))
     bars = settle_signs(bars, remarks) or [Bar()]
     check_length(path, jumps=sum(bar.jump is not None for bar in bars))

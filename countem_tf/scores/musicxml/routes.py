@@ -12,6 +12,7 @@ from countem_tf.scores.musicxml.repeats import Ending, Repeat, find_repeats
 
 # With more repeats than this, not every combination of skipping them is offered.
 _MAX_COMBINED = 4
+_MAX_VERSES = 12
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,8 @@ class Route:
     repeats_after_jump: bool | None = None
     #: For the bar of a jump, the bar at which its leg ends.
     exits: dict[int, int] = field(default_factory=dict)
+    #: How often all of it is played.
+    rounds: int = 1
 
 
 class RoadMap:
@@ -39,11 +42,13 @@ class RoadMap:
             for last in [ending.last for ending in repeat.endings] or [repeat.last]:
                 self._closing[last] += [] if repeat.by_jump else [position]
         self.legs = plan_legs(bars, remarks)
+        self.verses = [min(max(bar.lyric_lines.values(), default=0), _MAX_VERSES) for bar in bars]
 
     def follow(self, route: Route) -> list[int]:
         """The bars in playing order. Stops just past `MAX_BARS`."""
         order: list[int] = []
         passes: dict[Repeat, int] = {}
+        jumps_from: Counter[Repeat] = Counter()  # its voltas, which then count the passes
         legs = dict(self.legs) if route.takes_jumps else {}
         leg: Leg | None = None
         leg_end = index = 0
@@ -64,7 +69,9 @@ class RoadMap:
         while index < len(self._bars) and len(order) <= MAX_BARS:
             if index in self._endings:
                 repeat, ending = self._endings[index]
-                if repeat.by_jump:
+                if jumps_from[repeat]:
+                    chosen = repeat.ending_for(jumps_from[repeat] + 1, repeat.times)
+                elif repeat.by_jump:
                     chosen = repeat.ending_for(2 if leg or not route.takes_jumps else 1, 2)
                 else:
                     chosen = repeat.ending_for(passes.get(repeat, 1), times(repeat))
@@ -86,11 +93,15 @@ class RoadMap:
                 for repeat in self._repeats
             ):
                 leg, leg_end = legs.pop(index), index
+                for repeat in self._repeats:
+                    if repeat.by_jump and repeat.endings[0].first <= index <= repeat.last:
+                        jumps_from[repeat] += 1
+                        legs |= {index: leg} if jumps_from[repeat] + 1 < repeat.times else {}
                 passes.clear()
                 index = leg.target
             else:
                 index += 1
-        return order
+        return order * route.rounds
 
     def without_repeats(self) -> Route:
         """Each bar at most once."""
@@ -101,9 +112,11 @@ class RoadMap:
 
         Jumps are skipped, or taken with or without repeats. Up to four repeats are skipped in every
         combination; with more, each one, all, or all but one. A section is played once more.
+        Where there are several lines of words, a section or all of it is played for each.
         """
         written = [r for r in self._repeats if r.times > 1 and not r.by_jump]
         yield from self._jump_routes()
+        yield from self._verse_routes()
         skips = list(self._skip_routes(written))
         yield from skips
         yield from self._exit_routes()
@@ -126,6 +139,14 @@ class RoadMap:
             Route(f"takes the repeats after {name}", repeats_after_jump=True),
             Route(f"skips {name}", takes_jumps=False),
         ]
+
+    def _verse_routes(self) -> Iterator[Route]:
+        sung = [r for r in self._repeats if max(self.verses[r.first : r.last + 1], default=0) > 1]
+        for verses in range(max(self.verses), 1, -1):
+            yield Route(f"has {verses} verses", dict.fromkeys(sung, verses))
+            yield Route(f"has {verses} verses, each from the beginning", rounds=verses)
+            for repeat in sung[:_MAX_COMBINED]:
+                yield Route(f"has {verses} verses in {self._name(repeat)}", {repeat: verses})
 
     def _exit_routes(self) -> Iterator[Route]:
         """A da capo with no Fine may end after any of its first sections."""

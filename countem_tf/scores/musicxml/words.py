@@ -43,6 +43,14 @@ _TERSE_TIMES = re.compile(
     r"(?:^|\(|\b(?:play|repeat|rep\.) )(?:x ?(\d\d?)|(\d\d?) ?x)(?:\)|\.?$| (?:total|spielen|wied))"
 )
 _ABOUT_A_PASS = re.compile(r"\b(tacet|only|nur|solo|seulement|first|last|ersten|prime)\b|\d\. ")
+_PASSES = {"first|prima|erste[ns]?|premiere": "1", "second[ae]?|zweite[ns]?|deuxieme": "2"}
+_PASSES["third|terza|dritte[ns]?|troisieme"] = "3"
+# Nothing but passes may be named: "rit. 2nd time only" is not about notes.
+_ON_PASSES = re.compile(
+    r"((\d\d?|st|nd|rd|th|[dm]?a|e|e?re|eme|and|und|et|on|the|la|beim|das|play|times?|x|volta|mal"
+    r"|fois|(?P<only>only|solo|soltanto|nur|seulement)|(?P<tacet>tacet|tace)) )+"
+)
+_OSSIA = re.compile(r"\b(ossia|oppure|facilit\w*|cues?|stichnoten?)\b")
 
 _ORDINAL = r"([ivx]{1,5}|(no|nr)\.? ?\d\d?|\d\d?(?=\. ?[a-z]{4}))"
 _NUMBERED = re.compile(rf"{_ORDINAL}(\.|:|$)|(no|nr)\.? ?\d|(movement|satz|mvt)\b|var(\.|iatio)")
@@ -98,6 +106,24 @@ def read_times(words: str) -> tuple[int, bool]:
     if match := _TERSE_TIMES.search(words):
         return int(match[1] or match[2]), match[0] == words and len(words) < 5
     return 3 * (words == "thrice"), False
+
+
+def read_passes(words: str) -> frozenset[int] | None:
+    """The passes that "2nd time only" or "tacet 1st time" leaves a part; empty for all."""
+    for pattern, number in _PASSES.items():
+        words = re.sub(rf"\b({pattern})\b", number, words)
+    tokens = re.findall(r"\d+|[a-z]+", words)
+    match = _ON_PASSES.fullmatch(" ".join([*tokens, ""]))
+    passes = frozenset(int(token) for token in tokens if token.isdecimal())
+    if match and match["tacet"] and passes:
+        return frozenset(range(1, 100)) - passes
+    if match and passes and (match["only"] or {"play", "time"} <= set(tokens)):
+        return passes
+    return frozenset() if re.fullmatch(r"\W*(play|(play )?(both|all) times)\W*", words) else None
+
+
+def is_ossia(words: str) -> bool:
+    return bool(_OSSIA.search(words))
 
 
 def read_heading(words: str) -> Heading:
