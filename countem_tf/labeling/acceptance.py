@@ -8,7 +8,6 @@ from countem_tf.inference.maxima import local_maxima
 from countem_tf.labeling.durations import cut_short
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.pair import Pair
-from countem_tf.notes import Notes
 
 
 def histogram_distance(pair: Pair) -> float:
@@ -39,7 +38,8 @@ def keep_earlier_times(new: Labels, earlier: Labels, within_s: float) -> Labels:
         ends_alike = is_same & (np.abs(before.offset_s[nearest] - rows[own, 1]) < within_s)
         offset_s = np.where(ends_alike, before.offset_s[nearest], rows[own, 1])
         rows[own, 0], rows[own, 1] = onset_s, np.maximum(offset_s, onset_s)
-    return replace(new, notes=cut_short(Notes.from_rows(rows), np.inf))
+    kept = new.notes.changed(onset_s=rows[:, 0], offset_s=rows[:, 1])
+    return replace(new, notes=cut_short(kept, np.inf))
 
 
 def _nearest(rising: np.ndarray, values: np.ndarray) -> np.ndarray:
