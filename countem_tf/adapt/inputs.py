@@ -76,7 +76,7 @@ def read_inputs(settings: TrainSettings, folder: RunFolder) -> Inputs:
     """Finds and reads everything but the samples. It needs no TensorFlow."""
     init = find_model(settings.init) if settings.init else None
     tracks = _own_tracks(settings, folder)
-    scores, mistakes, read_score = {}, [], ScoreReader(tracks)
+    scores, mistakes, read_score = {}, [], ScoreReader(tracks, settings.labels.parts)
     for track in tqdm(tracks, "reading scores", leave=False, disable=None, delay=1):
         try:
             check_audio(track.audio_path)

@@ -88,6 +88,7 @@ class RunSettings:
             value = getattr(self, field.name)
             if isinstance(value, LabelSettings):
                 values |= {**dataclasses.asdict(value), "seed": self.seed}
+                values["parts"] = ",".join(value.parts)
             elif field.metadata["fixed"] or not fixed_only:
                 is_path, is_list = isinstance(value, Path), isinstance(value, tuple | list)
                 values[field.name] = (
