@@ -10,13 +10,18 @@ from countem_tf.audio import audio_among, is_plain_audio
 from countem_tf.datasets import sharing
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
-from countem_tf.scores import musescore, read
+from countem_tf.scores import guitar_pro, musescore, read
 from countem_tf.system.file_tree import composed, folded, listed, visible_files
 
 # Of several scores for one recording, the kind likeliest to match the performance is used.
 _PREFERENCE = (
     *((".tsv",), (".jams",), read.MIDI_SUFFIXES, (".csv",), (".musicxml", ".mxl", ".xml")),
-    *((".counts.csv", ".counts.tsv"), musescore.SUFFIXES, read.WORKBOOK_SUFFIXES),
+    *(
+        (".counts.csv", ".counts.tsv"),
+        musescore.SUFFIXES,
+        guitar_pro.SUFFIXES,
+        read.WORKBOOK_SUFFIXES,
+    ),
 )
 _MOST_NAMED = 20
 

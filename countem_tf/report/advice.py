@@ -14,6 +14,7 @@ _ADVICE = {
     Finding.RETIMED: "Nothing to do, unless you need the score's own times.",
     Finding.EXCERPT: "Nothing to do, if only a part was played.",
     Finding.REPEATS: "Nothing to do, if those are the repeats that were played.",
+    Finding.OPTIONAL: "Nothing to do, if those are the notes that were played.",
     Finding.MOVEMENT: "Nothing to do.",
     Finding.UNCHECKED: "Nothing to do.",
     Finding.OK: "Nothing to do.",
