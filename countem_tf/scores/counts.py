@@ -80,7 +80,7 @@ def read_counts(path: Path, parts: Sequence[str] = ()) -> Counts:
     if not on_keys.any():
         raise InputError(f"{path}: counts no notes on the 88 keys. Add rows such as `C4,12`.")
     start_s, end_s = np.array(edges).T
-    total, is_played = Counts(start_s, end_s, on_keys.sum(axis=0)), on_keys.any(axis=(1, 2))
+    total, is_played = Counts(start_s, end_s, on_keys.sum(axis=0)), on_keys.sum(axis=(1, 2)) > 0
     names = list(itertools.compress(names, is_played))
     return replace(total, parts=names, part_counts=on_keys[is_played]) if any(names) else total
 

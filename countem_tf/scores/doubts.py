@@ -22,13 +22,13 @@ UNPITCHED = "they look like drums or a click"
 MUTED = "their part is muted"
 
 _UNPITCHED_NAME = re.compile(
-    r"drum(s|set|kit|mer)?\b|\bperc(us+ion\w*)?\b|schlagz|bat+eri|\b(kit|kick|snare|toms)\b"
+    r"drum(s|set|kit)?\b|\bperc(us+ion\w*)?\b|schlagz|bat+eri|\b(kit|kick|snare|toms)\b"
     r"|hi.?hat|cymbals?\b|\b[ck]lick|metronom|count.?in\b"
 )
 _PITCHED_NAME = re.compile(
     r"viol|vln|cell[oi]|bass(?!.?drum)|string|guitar|harp|pian|organ|synth(?!.?drum)|flute|piccolo"
     r"|oboe|clarinet|fagot|sax|horn|trump|tromb|tuba|voice|vocal|choir|sopran|\balto|tenor"
-    r"|timpan|kettle|marimba|xylo|vibra|glocken|mallet|steel|tongue|\b(tuned|pitched)"
+    r"|timpan|kettle|marimba|xylo|vibraph|vibes|glocken|mallet|steel|tongue|\b(tuned|pitched)"
 )
 _TUNED_PERCUSSION = (*range(8, 16), 47, 114)
 _UNPITCHED_PROGRAMS = (113, *range(115, 128))
@@ -36,21 +36,22 @@ _UNPITCHED_PROGRAMS = (113, *range(115, 128))
 _KIT = ((35, 36), (37, 38, 40), (42, 44, 46, 49, 51))
 # Violin to cello, voices, trumpet, and most woodwinds: none of them has a note under A1.
 _HIGH_PROGRAMS, _A1 = (40, 41, 42, 52, 53, 56, *range(64, 70), *range(71, 80)), 33
-# A key switch is this short or this soft, and lies this far outside its part's other notes.
+# A key switch is this short or this soft, and a gap this wide parts it from the played keys.
 _SWITCH_S, _SWITCH_VELOCITY, _SWITCH_SEMITONES = 0.04, 2, 6
 # No player strikes a key again so soon, with so many of their notes.
 _LAYER_S, _LAYER_SHARE = 0.045, 1 / 3
 _logger = logging.getLogger(__name__)
 
 
-def is_named_pitched(name: str) -> bool:
-    """Whether a part's name is that of an instrument with pitches."""
-    return bool(_PITCHED_NAME.search(plain(name)))
+def seems_pitched(name: str, pitches: Sequence[int]) -> bool:
+    """Whether a part on the drums' channel is another instrument. One key of "Bass" is a drum."""
+    is_named = _PITCHED_NAME.search(plain(name)) and not _UNPITCHED_NAME.search(plain(name))
+    return bool(is_named) and len(set(pitches)) > 1
 
 
 def seems_unpitched(name: str, program: int, pitches: Sequence[int] = ()) -> bool:
     """By a part's name, its General MIDI program, or keys that are those of a drum kit."""
-    if is_named_pitched(name) or program in _TUNED_PERCUSSION:
+    if _PITCHED_NAME.search(plain(name)) or program in _TUNED_PERCUSSION:
         return False
     shares = [np.isin(pitches, keys).sum() / max(len(pitches), 1) for keys in _KIT]
     is_kit = program <= 0 and min(shares) > 0.05 and sum(shares) > 0.9
@@ -63,13 +64,16 @@ def mark_sequenced(notes: Notes) -> Notes:
     doubt, is_left_out = notes.column("doubt").copy(), notes.column("is_left_out").copy()
     heard = np.flatnonzero(~is_left_out)
     since_s = since_same_pitch_s(notes.select(heard))
-    is_odd = (notes.offset_s - notes.onset_s < _SWITCH_S) | (notes.velocity <= _SWITCH_VELOCITY)
-    is_too_low = np.isin(notes.column("program"), _HIGH_PROGRAMS) & (notes.pitch < _A1)
+    is_odd = (notes.offset_s - notes.onset_s < _SWITCH_S) & (
+        (notes.pitch < 36) | (notes.pitch > 83)
+    )
+    is_odd |= np.isin(notes.column("program"), _HIGH_PROGRAMS) & (notes.pitch < _A1)
+    is_odd |= notes.velocity <= _SWITCH_VELOCITY
     for within in notes.select(heard).groups("part").values():
-        own = heard[within]
-        if len(usual := notes.pitch[own[~(is_odd | is_too_low)[own]]]):
-            outside = np.abs(notes.pitch[own] - notes.pitch[own].clip(usual.min(), usual.max()))
-            switches = own[outside >= _SWITCH_SEMITONES]
+        keys = np.unique(notes.pitch[own := heard[within]])
+        zone = np.searchsorted(keys[:-1][np.diff(keys) >= _SWITCH_SEMITONES], notes.pitch[own])
+        if len(played := zone[~is_odd[own]]):
+            switches = own[(zone < played.min()) | (zone > played.max())]
             doubt[switches], is_left_out[switches] = "they look like key switches", True
         if np.mean(is_double := since_s[within] < _LAYER_S) >= _LAYER_SHARE:
             layer = own[is_double & (since_s[within] >= UNISON_S)]

@@ -138,12 +138,13 @@ def read_midi(path: Path) -> Notes:
     for lane in lanes.values():
         # The name of a track with several channels may be the piece's.
         name = titles[lane.track] * (num_lanes[lane.track] == 1)
+        pitches = [note.pitch for note in lane.notes]
         if lane.is_drum:
             # Some programs number the channels through, so that the tenth part lands on the drums'.
-            lane.doubt, lane.is_drum = doubts.DRUMS, not doubts.is_named_pitched(name)
+            lane.doubt, lane.is_drum = doubts.DRUMS, not doubts.seems_pitched(name, pitches)
         elif 0 in (levels.get((lane.track, lane.number, key)) for key in (_VOLUME, _EXPRESSION)):
             lane.doubt = doubts.MUTED
-        elif doubts.seems_unpitched(name, lane.program, [note.pitch for note in lane.notes]):
+        elif doubts.seems_unpitched(name, lane.program, pitches):
             lane.doubt = doubts.UNPITCHED
     return _to_notes([lanes[place] for place in sorted(lanes)], titles)
 
@@ -166,9 +167,8 @@ def _to_notes(lanes: list[_Lane], titles: dict[int, str]) -> Notes:
         elif not lane.doubt and num_tracks[channel] == 2 and lane.program <= _LAST_PIANO:
             upper = parts.get(lane.track - 1, ("", [lane]))[1][0]
             is_twin = not upper.doubt and (upper.port, upper.number) == channel
-            key = (
-                upper.track if is_twin and titles[lane.track] in ("", titles[upper.track]) else key
-            )
+            if is_twin and titles[lane.track] in ("", titles[upper.track]):
+                key = upper.track
         parts.setdefault(key, (name, []))[1].append(lane)
     names = distinct_names(name for name, _ in parts.values())
     return Notes.merged(

@@ -1,5 +1,6 @@
 """The names of a score's parts, and choosing some of them."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -13,7 +14,7 @@ _MOST_LETTERS = 80
 
 def tidy_name(name: str) -> str:
     """On one line, without control characters."""
-    return " ".join("".join(c if c.isprintable() else " " for c in name).split())[:_MOST_LETTERS]
+    return re.sub(r"[\s\x00-\x1f\x7f-\x9f]+", " ", name).strip()[:_MOST_LETTERS]
 
 
 def as_typed(name: str) -> str:
@@ -39,7 +40,7 @@ def distinct_names(names: Iterable[str]) -> list[str]:
 
 def to_names(parts: str | Iterable[str]) -> tuple[str, ...]:
     """`"A,B"` or `["A", "B"]`."""
-    names = parts.split(",") if isinstance(parts, str) else map(str, parts)
+    names = parts.split(",") if isinstance(parts, str) else map(str, parts or ())
     return tuple(filter(None, map(as_typed, names)))
 
 

@@ -45,6 +45,7 @@ def verses(number):
         (track("Guide", [76, 77], channel=1, program=115), "drums or a click"),
         (track("Groove", [48, 50], channel=9, program=42), "set to play drums"),
         (track("Demo", [50, 52], channel=1, controls=[(0, 7, 100), (0, 7, 0)]), "muted"),
+        (track("Bass", [36, 36], channel=9), "set to play drums"),
         (track("Demo", [50, 52], channel=1, controls=[(0, 11, 0)]), "muted"),
         (track("Pad", TUNE, channel=1, late=20), "layer"),
     ],
@@ -69,6 +70,8 @@ def test_a_track_that_nobody_plays_is_named_and_can_be_kept(tmp_path, caplog, ot
         track("Fade out", [48, 50], channel=1, controls=[(0, 7, 90), (900, 7, 0)]),
         track("Canon", TUNE, channel=1, late=120),
         track("Pedals", [24, 26], channel=1, program=19),
+        track("Little Drummer", [48, 50], channel=1),
+        track("Harp", [60], channel=1) + track("", range(62, 100, 4), channel=1, length=20),
     ],
 )
 def test_a_track_that_is_played_is_counted(tmp_path, other):
@@ -76,9 +79,7 @@ def test_a_track_that_is_played_is_counted(tmp_path, other):
     assert sum(count(path).values()) == sum(m.type == "note_on" for _, m in LEAD + other)
 
 
-@pytest.mark.parametrize(
-    "only", [track("Little Drummer", TUNE), track("", TUNE, controls=[(0, 7, 0)])]
-)
+@pytest.mark.parametrize("only", [track("Drum song", TUNE), track("", TUNE, controls=[(0, 7, 0)])])
 def test_a_guess_never_leaves_out_a_whole_file(tmp_path, only):
     path = write_tracks(tmp_path / "a.mid", only)
     assert read_score(path).notes.pitch.tolist() == read_notes(path).pitch.tolist() == TUNE
@@ -117,6 +118,12 @@ def test_key_switches(tmp_path, caplog, switches):
         ([f'r <1 C4{LOWER} | "Ossia" E5 <1 E4{LOWER}'], "C4 E4", "an ossia"),
         (['r | "oppure" E5', "C4 | E4"], "C4 E4", "an ossia"),
         ([f"r <1 C4{LOWER} | E5 <1 E4{LOWER}"], "C4 E4 E5", ""),
+        ([f'"cue" A5{SMALL} | E5 | r | r', "C4 | C4 | C4 | C4"], "C4 C4 E5 C4 C4", "a cue"),
+        (
+            [f'E5 | "ossia" E5 +G5{SMALL} | r | r', "C4 | C4 | C4 | C4"],
+            "C4 E5 C4 E5 C4 C4",
+            "ossia",
+        ),
         ([f"{SMALL_STAFF} r | r | E5", "C4 | D4 | E4"], "C4 D4 E4 E5", ""),  # a soloist
         (
             [f"C4 | {style('slash', 'start')} B4 B4 | B4 | {style('slash', 'stop')} D4"],
@@ -143,6 +150,7 @@ def test_key_switches(tmp_path, caplog, switches):
         (['|: "tacet_1st_x" A5 | [1 r :| | [2 B5 ]', "C4 | r | r"], "C4 C4 A5 B5", "another pass"),
         (['|: "(solo_la_prima_volta)" A5 :|', "C4"], "C4 A5 C4", "another pass"),
         (['|: "rit._2nd_time_only" A5 :|', "C4"], "C4 A5 C4 A5", ""),
+        (['|: "1._solo" A5 :|', "C4"], "C4 A5 C4 A5", ""),
         (['|: "2nd_time_only" A5 :|'], "A5 A5", "not followed"),
         ([f"G3{bent(2)} A3{bent(1, mark='')}"], "A3 A3", ""),
         ([f"G3~{bent(2)} ~G3"], "A3", ""),

@@ -41,8 +41,10 @@ def mark_optional_notes(bars: list[Bar]) -> None:
 
 
 def _ossia_staves(bars: list[Bar], filled: Counter[Staff]) -> set[Staff]:
-    """Those with two of three signs: the word, small print, and few bars with notes."""
-    named = {staff for bar in bars for staff in bar.named_ossias}
+    """Those with two of three signs: the word over their first notes, small print, and few bars."""
+    first = {note.staff: (bar, note) for bar in bars[::-1] for note in bar.notes[::-1]}
+    # Over small notes, the word is about those alone.
+    named = {s for s, (bar, note) in first.items() if s in bar.named_ossias and not note.doubt}
     excess: dict[Staff, int] = defaultdict(int)
     for note in (note for bar in bars for note in bar.notes):
         excess[note.staff] += 1 if note.doubt == SMALL else -1

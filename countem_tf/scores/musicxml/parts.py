@@ -23,8 +23,8 @@ from countem_tf.scores.parts import distinct_names
 _ALL_STAVES = ""
 _MAX_STRINGS = 24
 _MAX_BEATS = 64
-# In percent of forte: MIDI's least velocity is 1.1.
-_SILENT_DYNAMICS = re.compile(r"\s*0*[01](\.\d*)?\s*")
+# In percent of forte: 0, or MIDI's least velocity.
+_SILENT_DYNAMICS = re.compile(r"\s*(0+(\.0*)?|1\.11\d*)\s*")
 _UNPLAYED_STAVES = ("ossia", "cue", "editorial")
 _ORNAMENT = re.compile("trill-mark|.*mordent|.*turn|shake|schleifer|haydn")
 
@@ -87,11 +87,10 @@ class _PartReader:
     clefs: dict[str, str] = field(default_factory=dict)
     staff_types: dict[str, str] = field(default_factory=dict)
     small_staves: set[str] = field(default_factory=set)
-    #: The slash and beat-repeat signs that are in force, by tag and staff.
+    #: The slash, beat-repeat and measure-repeat signs that are in force, by tag and staff.
     styles: dict[tuple[str, str], Element] = field(default_factory=dict)
     passes: dict[str, frozenset[int]] = field(default_factory=dict)  # that words limit it to
     semitones: dict[str, tuple[int, ...]] = field(default_factory=dict)
-    bars_repeated: dict[str, int] = field(default_factory=dict)
     last_lengths: dict[str, float] = field(default_factory=dict)  # by voice
     history: list[list[WrittenNote]] = field(default_factory=list)
     last_bar_length: float = 0.0
@@ -200,9 +199,6 @@ class _PartReader:
                 if staff == _ALL_STAVES:
                     self.semitones.clear()
                 self.semitones[staff] = _read_transposition(element)
-            elif (sign := element.find("measure-repeat")) is not None:
-                is_start = sign.get("type") == "start"
-                self.bars_repeated[staff] = is_start * int(to_number(sign.text, sign.tag, 1))
             elif element.tag == "measure-style":
                 for sign in element:
                     self.styles.pop((sign.tag, staff), None)
@@ -339,8 +335,9 @@ class _PartReader:
         filled = {note.staff.number for note in notes if not note.is_left_out}
         return [
             note
-            for staff, bars_back in self.bars_repeated.items()
-            if 0 < bars_back <= len(self.history)
+            for (tag, staff), sign in self.styles.items()
+            if tag == "measure-repeat"
+            and 0 < (bars_back := int(to_number(sign.text, tag, 1))) <= len(self.history)
             for note in self.history[-bars_back]
             if staff in (_ALL_STAVES, note.staff.number) and note.staff.number not in filled
         ]

@@ -41,11 +41,17 @@ class Piece:
         unsung = [n for index, n in enumerate(self._road_map.verses) if n > max(visits[index], 1)]
         if unsung:
             remarks[f"has words for {max(unsung)} verses. {_VERSES}"] += 1
-        worded = Counter(name for bar in bars for name in bar.lyric_lines)
-        self.sung_parts = {name for name, num_bars in worded.items() if num_bars > len(bars) / 4}
 
     def as_written(self) -> Notes:
         return perform(self._timed, self.order)
+
+    def programs(self) -> dict[str, int]:
+        """A General MIDI program for each part, from the top down. One with words is sung."""
+        worded = Counter(name for bar in self._bars for name in bar.lyric_lines)
+        return {
+            s.name: _VOICE_PROGRAM if worded[s.name] > len(self._bars) / 4 else max(s.program, 0)
+            for s in sorted({note.staff for bar in self._bars for note in bar.notes})
+        }
 
     def without_repeats(self) -> Notes:
         return perform(self._timed, self._road_map.follow(self._road_map.without_repeats()))
@@ -88,10 +94,8 @@ def read_programs(path: Path) -> list[tuple[int, Notes]]:
     piece = _to_piece(path, Counter())
     if not len(notes := overrule(piece.as_written()).likely()):
         raise InputError(f"{path}: has no notes.")
-    return [
-        (_VOICE_PROGRAM if name in piece.sung_parts else max(program, 0), notes.select(own))
-        for (name, program), own in notes.groups("part", "program").items()
-    ]
+    own = notes.groups("part")
+    return [(p, notes.select(own[name])) for name, p in piece.programs().items() if name in own]
 
 
 def _to_piece(path: Path, remarks: Counter[str]) -> Piece:

@@ -45,8 +45,9 @@ _TERSE_TIMES = re.compile(
 _ABOUT_A_PASS = re.compile(r"\b(tacet|only|nur|solo|seulement|first|last|ersten|prime)\b|\d\. ")
 _PASSES = {"first|prima|erste[ns]?|premiere": "1", "second[ae]?|zweite[ns]?|deuxieme": "2"}
 _PASSES["third|terza|dritte[ns]?|troisieme"] = "3"
-# Nothing but passes may be named: "rit. 2nd time only" is not about notes.
+# Passes and nothing else must be named: "rit. 2nd time only" and "1. solo" are about other things.
 _ON_PASSES = re.compile(
+    r"(?=.*\b(times?|x|volta|mal|fois) )"
     r"((\d\d?|st|nd|rd|th|[dm]?a|e|e?re|eme|and|und|et|on|the|la|beim|das|play|times?|x|volta|mal"
     r"|fois|(?P<only>only|solo|soltanto|nur|seulement)|(?P<tacet>tacet|tace)) )+"
 )
