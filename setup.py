@@ -38,6 +38,7 @@ setup(
         "numpy>=1.26",
         "platformdirs>=4.0",
         "pretty_midi>=0.2.11",
+        "PyGuitarPro>=0.11",
         "python-calamine>=0.4",
         "scipy>=1.11",
         # That TensorFlow's TensorBoard imports pkg_resources, which later releases lack.

@@ -160,10 +160,10 @@ def main() -> None:
     print("| table | set | run | test F | the paper's | train F | steps | minutes |")
     print("|---" * 8 + "|")
     for row, found in results.items():
-        figures = "{test:.1f} | {paper} | {train:.1f} | {steps:,} | {minutes:.0f}"
-        print(
-            f"| {row.table} | {row.set} | {row.title} | {figures.format(paper=row.paper, **found)} |"
+        figures = "{test:.1f} | {0} | {train:.1f} | {steps:,} | {minutes:.0f}".format(
+            row.paper, **found
         )
+        print(f"| {row.table} | {row.set} | {row.title} | {figures} |")
     plot(results, options.work_dir / "windows.png")
 
 

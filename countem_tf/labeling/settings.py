@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from countem_tf.audio.choice import parse_sound
 from countem_tf.errors import InputError
 from countem_tf.inference.options import SOUND_HELP, TUNING_HELP, check_tuning_cents
+from countem_tf.scores.parts import PARTS_HELP, to_names
 from countem_tf.system.options import option
 
 LABELERS = ("matched", "counted", "top_k", "supervised")
@@ -54,8 +55,10 @@ class LabelSettings:
     seed: int = 0
     tuning_cents: float | None = option(None, TUNING_HELP)
     sound: str | None = option(None, SOUND_HELP)
+    parts: tuple[str, ...] = option((), PARTS_HELP)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "parts", to_names(self.parts))
         check_tuning_cents(self.tuning_cents)
         parse_sound(self.sound)
         for name, valid, remedy in (
