@@ -68,10 +68,10 @@ def pick_peaks(onset: ArrayLike, counts: ArrayLike, radius_frames: int = 1) -> n
     require_tensorflow()
     from countem_tf.labeling.top_k import highest_peaks
 
-    picked, whole = np.zeros(onset.shape, np.float32), np.array([[0], [len(onset)]])
+    picked, (start, stop) = np.zeros(onset.shape, np.float32), np.array([[0], [len(onset)]])
     heights = onset.astype(np.result_type(onset, np.float32), copy=False)
     wanted = np.minimum(counts, np.int64(len(onset))).astype(np.int64)[np.newaxis]
-    picked[highest_peaks(heights, *whole, wanted, int(radius_frames))] = 1
+    picked[highest_peaks(heights, start, stop, wanted, int(radius_frames))] = 1
     return picked
 
 

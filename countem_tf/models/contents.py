@@ -8,8 +8,8 @@ import keras
 
 _VALUES = ("keras_tensor", "tensor", "numpy", "tuple", "slice", "ellipsis")
 # These only compute. Layers that wrap PyTorch, JAX or a SavedModel lie elsewhere.
-_PACKAGES = ("layers", "models", "ops", "activations", "initializers", "regularizers")
-_PACKAGES += ("constraints", "dtype_policies")
+_PACKAGES = ["layers", "models", "ops", "activations", "initializers", "regularizers"]
+_PACKAGES += ["constraints", "dtype_policies"]
 
 
 def foreign_names(config: Any) -> Iterator[str]:
