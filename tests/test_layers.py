@@ -12,7 +12,16 @@ from countem_tf.em import algorithm
 PACKAGE = ROOT / "countem_tf"
 #: From the top down. The package's own modules, such as `notes`, lie below all of these.
 LAYERS = ["cli", "api", "adapt", "pretraining", "em", "training", "report", "evaluation"]
-LAYERS += ["labeling", "alignment", "inference", "models", "datasets", "synthesis", "scores"]
+LAYERS += [
+    "labeling",
+    "alignment",
+    "notation",
+    "inference",
+    "models",
+    "datasets",
+    "synthesis",
+    "scores",
+]
 LAYERS += ["audio", "system"]
 
 

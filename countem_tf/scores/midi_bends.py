@@ -2,6 +2,7 @@
 
 import enum
 import logging
+from collections.abc import Callable, Sequence
 
 import mido
 import numpy as np
@@ -9,9 +10,6 @@ import numpy as np
 from countem_tf.notes import BEND_STEP_S, Notes
 
 _RANGE_SEMITONES = 2
-# Channel 9 is the drums'. The last is never bent, and takes the notes that find no other free.
-_BENT_CHANNELS = (*range(9), *range(10, 15))
-_PLAIN_CHANNEL = 15
 _LEAST_CHANGE_CENTS = 2
 _logger = logging.getLogger(__name__)
 
@@ -27,16 +25,22 @@ class Order(enum.IntEnum):
 
 #: A tick, and what happens then, as the fields of a `mido.Message`.
 Event = tuple[int, Order, dict[str, int | str]]
+#: Times in seconds to fractional ticks.
+ToTicks = Callable[[np.ndarray], np.ndarray]
 
 
-def assign_channels(spans: list[list[int]]) -> list[int]:
-    """The lowest free channel for each note's span of ticks, so a melody stays on one channel."""
-    free_from, channels = dict.fromkeys(_BENT_CHANNELS, 0), []
+def assign_channels(spans: list[list[int]], pool: Sequence[int]) -> list[int]:
+    """The lowest free channel for each note's span of ticks, so a melody stays on one channel.
+
+    The last of the pool is never bent, and takes the notes that find no other free.
+    """
+    *bent, plain = pool
+    free_from, channels = dict.fromkeys(bent, 0), []
     for start, end in spans:
-        channels.append(next((c for c in _BENT_CHANNELS if free_from[c] <= start), _PLAIN_CHANNEL))
+        channels.append(next((c for c in bent if free_from[c] <= start), plain))
         free_from[channels[-1]] = end
-    if plain := channels.count(_PLAIN_CHANNEL):
-        _logger.warning("%d notes are not bent: over %d sound at once.", plain, len(_BENT_CHANNELS))
+    if count := channels.count(plain):
+        _logger.warning("%d notes are not bent: over %d sound at once.", count, len(bent))
     return channels
 
 
@@ -49,17 +53,20 @@ def bend_range_messages(channel: int) -> list[mido.Message]:
 
 
 def bend_events(
-    notes: Notes, spans: list[list[int]], channels: list[int], ticks_per_s: float
+    notes: Notes, spans: list[list[int]], channels: list[int], plain: int, to_ticks: ToTicks
 ) -> list[Event]:
     """Each note's `bends`, or else its `cents`, and the return to zero at its end."""
     curves = notes.bends if notes.bends is not None else np.asarray(notes.cents)[:, None]
     events = []
-    for curve, (start, end), channel in zip(curves, spans, channels, strict=True):
-        if channel == _PLAIN_CHANNEL:
+    for curve, onset_s, (start, end), channel in zip(
+        curves, np.maximum(notes.onset_s, 0), spans, channels, strict=True
+    ):
+        if channel == plain:
             continue
-        written = np.inf
-        for step, cents in enumerate(curve):
-            tick = start + round(step * BEND_STEP_S * ticks_per_s)
+        written, ticks = np.inf, to_ticks(onset_s + BEND_STEP_S * np.arange(len(curve)))
+        for tick, cents in zip(
+            (start + np.rint(ticks - ticks[:1])).astype(int).tolist(), curve, strict=True
+        ):
             if tick < end and abs(cents - written) >= _LEAST_CHANGE_CENTS:
                 events.append((tick, Order.BEND, _bend(channel, written := cents)))
         events.append((end, Order.UNBEND, _bend(channel, 0)))

@@ -12,6 +12,7 @@ from countem_tf.notes import Notes
 from countem_tf.scores.midi_bends import (
     Event,
     Order,
+    ToTicks,
     assign_channels,
     bend_events,
     bend_range_messages,
@@ -25,17 +26,19 @@ MAX_TEMPO_BPM = 1000.0
 _TICKS_PER_S = 1920
 # pretty_midi calls a file with a later tick corrupt.
 _MAX_TICK = 9_990_000
+# Channel 9 is the drums'.
+_CHANNELS = (*range(9), *range(10, 16))
 
 
-def write_midi(path: Path, notes: Notes, *, program: int = 0, tempo_bpm: float = 120.0) -> None:
+def write_midi(
+    path: Path, notes: Notes, *, program: int = 0, tempo_bpm: float = 120.0, separate: bool = False
+) -> None:
     """Writes one track, named after the file. Times are kept to about half a millisecond.
 
-    The tempo sets the bar lines. A note ends where the next of its pitch starts, if not before.
-    Notes with `bends` or `cents` get a channel each while they overlap; all others share one.
+    With `separate` each part has a track, with its name and any program of its own. The tempo sets
+    the bar lines. A note ends where its track strikes that pitch again, if not before.
     """
     check_midi_options(program, tempo_bpm)
-    if len(outside := notes.pitch[(notes.pitch < 0) | (notes.pitch > 127)]):
-        raise ValueError(f"{path}: MIDI has no pitch {outside[0]}. Give pitches from 0 to 127.")
     beat_us = round(60e6 / tempo_bpm)
     beat_s = beat_us / 1e6
     ticks_per_beat = min(
@@ -44,24 +47,61 @@ def write_midi(path: Path, notes: Notes, *, program: int = 0, tempo_bpm: float =
         0x7FFF,
     )
     ticks_per_s = ticks_per_beat / beat_s
-    spans = _spans(notes, ticks_per_s)
+    tracks = note_tracks(path, notes, lambda time_s: time_s * ticks_per_s, program, separate)
+    tracks[0].insert(1, mido.MetaMessage("set_tempo", tempo=beat_us))
+    save_midi(path, tracks, ticks_per_beat)
+
+
+def note_tracks(
+    path: Path, notes: Notes, to_ticks: ToTicks, program: int, separate: bool
+) -> list[mido.MidiTrack]:
+    """At least one. The parts share the channels out, and go on to another port if they must."""
+    if len(outside := notes.pitch[(notes.pitch < 0) | (notes.pitch > 127)]):
+        raise ValueError(f"{path}: MIDI has no pitch {outside[0]}. Give pitches from 0 to 127.")
+    groups = notes.groups("part") if separate else {}
+    parts = {name: notes.select(own) for name, own in groups.items()} or {"": notes}
     is_bent = notes.bends is not None or notes.cents is not None
-    channels = assign_channels(spans) if is_bent else [0] * len(notes)
-    track = mido.MidiTrack([mido.MetaMessage("track_name", name=escaped(Path(path).stem))])
-    track.append(mido.MetaMessage("set_tempo", tempo=beat_us))
-    for channel in sorted({0, *channels}):
-        track.append(mido.Message("program_change", channel=channel, program=program))
-        track += bend_range_messages(channel) if is_bent else []
+    each = max(len(_CHANNELS) // len(parts), 1 + is_bent)
+    tracks = []
+    # From the highest down, as in a score.
+    for index, name in enumerate(sorted(parts, key=lambda n: -parts[n].pitch.mean() if n else 0)):
+        own, (port, place) = parts[name], divmod(index, len(_CHANNELS) // each)
+        track = mido.MidiTrack(
+            [mido.MetaMessage("track_name", name=escaped(name or Path(path).stem))]
+        )
+        track += [mido.MetaMessage("midi_port", port=port)] if port else []
+        known = int(own.column("program").max()) if name else -1
+        pool = _CHANNELS[place * each :][:each]
+        track += _messages(own, to_ticks, pool, program if known < 0 else known, is_bent)
+        tracks.append(track)
+    return tracks
+
+
+def save_midi(path: Path, tracks: list[mido.MidiTrack], ticks_per_beat: int) -> None:
+    """Atomically, with names in UTF-8."""
+    kind = int(len(tracks) > 1)
+    song = mido.MidiFile(type=kind, ticks_per_beat=ticks_per_beat, charset="utf-8", tracks=tracks)
+    with atomic.atomic_path(Path(path)) as partial:
+        song.save(partial)
+
+
+def _messages(
+    notes: Notes, to_ticks: ToTicks, pool: Sequence[int], program: int, is_bent: bool
+) -> list[mido.Message]:
+    """Bent notes get a channel each while they overlap; all others share one."""
+    spans, messages = _spans(notes, to_ticks), []
+    channels = assign_channels(spans, pool) if is_bent else [pool[0]] * len(notes)
+    for channel in sorted({pool[0], *channels}):
+        messages.append(mido.Message("program_change", channel=channel, program=program))
+        messages += bend_range_messages(channel) if is_bent else []
     events = _note_events(notes, spans, channels)
-    events += bend_events(notes, spans, channels, ticks_per_s) if is_bent else []
+    events += bend_events(notes, spans, channels, pool[-1], to_ticks) if is_bent else []
     now = 0
     for tick, _, fields in sorted(events, key=lambda event: event[:2]):
         # Every value is in range already, so mido need not check each message.
-        track.append(mido.Message(**fields, time=tick - now, skip_checks=True))
+        messages.append(mido.Message(**fields, time=tick - now, skip_checks=True))
         now = tick
-    with atomic.atomic_path(Path(path)) as partial:
-        song = mido.MidiFile(type=0, ticks_per_beat=ticks_per_beat, charset="utf-8", tracks=[track])
-        song.save(partial)
+    return messages
 
 
 def check_midi_options(program: int, tempo_bpm: float) -> None:
@@ -74,10 +114,10 @@ def check_midi_options(program: int, tempo_bpm: float) -> None:
         )
 
 
-def _spans(notes: Notes, ticks_per_s: float) -> list[list[int]]:
+def _spans(notes: Notes, to_ticks: ToTicks) -> list[list[int]]:
     """Each note's first and last tick."""
-    starts = np.rint(np.maximum(notes.onset_s, 0) * ticks_per_s).astype(np.int64)
-    ends = np.maximum(np.rint(notes.offset_s * ticks_per_s).astype(np.int64), starts + 1)
+    starts = np.rint(to_ticks(np.maximum(notes.onset_s, 0))).astype(np.int64)
+    ends = np.maximum(np.rint(to_ticks(notes.offset_s)).astype(np.int64), starts + 1)
     # Offsetting the ticks by pitch lets one sorted search find each note's next strike.
     lane = notes.pitch.astype(np.int64) * (ends.max(initial=0) + 1)
     begun = np.append(np.sort(lane + starts), np.iinfo(np.int64).max)
@@ -97,8 +137,8 @@ def _note_events(notes: Notes, spans: list[list[int]], channels: list[int]) -> l
     return events
 
 
-def write_note_table(path: Path, notes: Notes) -> None:
-    """Writes `onset, offset` (seconds), `note, velocity` and any `cents`; with tabs for `.tsv`."""
+def write_note_table(path: Path, notes: Notes, *, separate: bool = False) -> None:
+    """Writes `onset, offset` (seconds), `note, velocity`, any `cents`, and with `separate` `part`."""
     header = ["onset", "offset", "note", "velocity"]
     rows = [
         [f"{max(onset_s, 0):.6f}", f"{max(offset_s, 0):.6f}", int(pitch), int(velocity)]
@@ -107,6 +147,9 @@ def write_note_table(path: Path, notes: Notes) -> None:
     if notes.cents is not None:
         header.append("cents")
         rows = [[*row, round(cents)] for row, cents in zip(rows, notes.cents.tolist(), strict=True)]
+    if separate:
+        header.append("part")
+        rows = [[*row, name] for row, name in zip(rows, notes.column("part"), strict=True)]
     write_table(path, header, rows)
 
 

@@ -1,0 +1,1 @@
+"""From played notes to beats, metre, key, staves and MusicXML."""
