@@ -81,10 +81,10 @@ class HeldOut:
 
 def judge(
     model: Transcriber, listener: Listener, held_out: Mapping[str, HeldOut]
-) -> tuple[np.ndarray, bool]:
-    """The tally over all of it, and whether its scores fit what the model hears."""
+) -> tuple[np.ndarray, Fit | None]:
+    """The tally over all of it, and how its scores fit what is heard, unless all are vouched for."""
     audio = {name: held.audio for name, held in held_out.items()}
     found = dict(listener.share_out(audio, lambda n, x: held_out[n].measure(model, x), "testing"))
     tallies, fits = zip(*(found[name] for name in held_out), strict=True)
     is_vouched_for = all(held.is_vouched_for for held in held_out.values())
-    return np.concatenate(tallies), is_vouched_for or Fit(*np.sum(fits, axis=0)).is_believed
+    return np.concatenate(tallies), None if is_vouched_for else Fit(*np.sum(fits, axis=0).tolist())

@@ -198,9 +198,9 @@ class Run:
         model, listener, loop = self._model, self._listener, self._loop
         if not number and loop.step:  # a run of an earlier format
             model, listener = self._start, replace(listener, predictor=self._predictor(self._start))
-        tally, fits = judge(model, listener, self._held_out)
-        # The start is there to be improved on, however little it hears.
-        if validation.add(number, tally, fits=fits or not number) and number:
+        tally, fit = judge(model, listener, self._held_out)
+        fits = not fit or validation.believes(number, fit)
+        if validation.add(number, tally, fits=fits) and number:
             validation.weights = model.get_weights()
         if not number:
             self._hear_others(validation, "before", model, listener.predictor)

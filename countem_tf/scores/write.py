@@ -138,7 +138,7 @@ def _note_events(notes: Notes, spans: list[list[int]], channels: list[int]) -> l
 
 
 def write_note_table(path: Path, notes: Notes, *, separate: bool = False) -> None:
-    """Writes `onset, offset` (seconds), `note, velocity`, any `cents`, and with `separate` `part`."""
+    """Writes `onset, offset` (seconds), `note, velocity`, any `cents`, and perhaps `part`."""
     header = ["onset", "offset", "note", "velocity"]
     rows = [
         [f"{max(onset_s, 0):.6f}", f"{max(offset_s, 0):.6f}", int(pitch), int(velocity)]

@@ -14,6 +14,7 @@ import countem_tf
 from countem_tf import Notes
 from countem_tf.adapt import judging, results
 from countem_tf.adapt.validation import Validation
+from countem_tf.alignment.fit import Fit
 from countem_tf.cli.main import main
 from countem_tf.scores.counts import format_histogram
 from countem_tf.training import loop
@@ -76,6 +77,14 @@ def test_a_pass_counts_only_if_the_scores_fit_what_it_hears():
 )
 def test_training_goes_on_only_while_it_helps(shared, share, stops):
     assert validation_after(shared).has_converged(share) == stops
+
+
+def test_a_model_that_has_become_unsure_does_not_lower_the_bar():
+    validation = Validation({"a": 0.0})
+    assert validation.believes(0, Fit(found=350, chance=450, perfect=550))
+    assert not validation.believes(1, unsure := Fit(found=400, chance=300, perfect=550))
+    assert unsure.is_believed
+    assert validation.believes(2, Fit(found=500, chance=300, perfect=550))
 
 
 @pytest.fixture(scope="module")
