@@ -22,12 +22,11 @@ from cases import CASES, UNFAMILIAR, lay_out, write_unfamiliar_sets  # noqa: E40
 
 from countem_tf.api.models import to_model  # noqa: E402
 from countem_tf.datasets.track import Track  # noqa: E402
-from countem_tf.evaluation.metrics import mean_metrics  # noqa: E402
 from countem_tf.evaluation.tracks import evaluate_model, read_references  # noqa: E402
 
 
 def measured(model: Path | None, tracks: list[Track]) -> list[float]:
-    found = mean_metrics(evaluate_model(to_model(model), read_references(tracks)).values())
+    found = evaluate_model(to_model(model), read_references(tracks)).mean
     return [found.f, found.offset_f]
 
 

@@ -1,8 +1,9 @@
 """A recording to MIDI with an exported model, in NumPy. The two transcribe_ examples share it.
 
-`run(audio, tuning_cents)` calls the model, and `facts` is its metadata.
+`run(audio, tuning_cents)` gives the model's outputs by name, and `facts` is its metadata.
 """
 
+import bisect
 import itertools
 
 import mido
@@ -17,8 +18,10 @@ CHUNK_FRAMES = 512
 def transcribe(recording, midi_file, run, facts):
     audio = read(recording, facts)
     heads = predict(audio, estimate_cents(audio, facts["sample_rate_hz"]), run, facts)
-    notes = sorted(note for key in range(88) for note in decode(heads[:, :, key], key, facts))
-    write_midi(midi_file, notes)
+    by_key = (decode([heads[name][:, key] for name in HEADS], key, facts) for key in range(88))
+    notes = sorted(itertools.chain(*by_key))
+    tracks = separate(notes, heads["part"], facts) if "parts" in facts else {"": (0, notes)}
+    write_midi(midi_file, tracks)
     print(f"{midi_file}: {len(notes)} notes")
 
 
@@ -34,7 +37,7 @@ def read(path, facts):
     levels = np.pad(audio, (0, -len(audio) % size)).reshape(-1, size).std(axis=1)
     # Each block is weighted by itself, so that pauses do not lower the level.
     level = np.sum(levels**2) / max(levels.sum(), 1e-7)
-    return audio * np.float32(facts["level_rms"] / max(level, 1e-7))
+    return audio * np.float32((facts["level_rms"] or level) / max(level, 1e-7))
 
 
 def estimate_cents(audio, rate_hz, size=8192):
@@ -56,14 +59,14 @@ def estimate_cents(audio, rate_hz, size=8192):
 
 
 def predict(audio, cents, run, facts):
-    """`[HEADS, frames, 88]`, a chunk at a time, each with its context."""
-    hop, context, parts = facts["hop_samples"], facts["context_frames"], []
+    """Each output over all frames, a chunk at a time, each with its context."""
+    hop, context, chunks = facts["hop_samples"], facts["context_frames"], []
     for frame in range(0, len(audio) // hop + 1, CHUNK_FRAMES):
         first = max(frame - context, 0)
         chunk = audio[first * hop : (frame + CHUNK_FRAMES + context) * hop]
         heads = run(chunk, np.float32([cents]))
-        parts.append([heads[name][frame - first :][:CHUNK_FRAMES] for name in HEADS])
-    return np.concatenate(parts, axis=1)
+        chunks.append({name: x[frame - first :][:CHUNK_FRAMES] for name, x in heads.items()})
+    return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 
 def decode(heads, key, facts):
@@ -79,7 +82,7 @@ def decode(heads, key, facts):
     times = np.maximum(frames + (after - before) / (2 * peak - np.minimum(before, after)), 0)
     is_on = sustain > facts["sustain_threshold"]
     falls = np.flatnonzero(is_on[:-2] & ~is_on[1:-1] & ~is_on[2:])
-    spans = itertools.pairwise([*times, heads.shape[1]])
+    spans = itertools.pairwise([*times, len(heads[0])])
     for frame, (start, latest) in zip(frames, spans, strict=True):
         end = frame
         if is_on[frame : frame + facts["slow_start_frames"] + 1].any():
@@ -91,12 +94,39 @@ def decode(heads, key, facts):
         yield start / rate_hz, end / rate_hz, facts["lowest_pitch"] + key, loudness
 
 
-def write_midi(path, notes):
-    events = [(offset_s, 0, pitch) for _, offset_s, pitch, _ in notes]
-    events += [(onset_s, velocity, pitch) for onset_s, _, pitch, velocity in notes]
-    track, now = mido.MidiTrack(), 0
-    for time_s, velocity, pitch in sorted(events):
-        tick = round(1920 * time_s)  # at MIDI's default tempo of two beats a second
-        track.append(mido.Message("note_on", note=pitch, velocity=velocity, time=tick - now))
-        now = tick
-    mido.MidiFile(ticks_per_beat=960, tracks=[track]).save(path)
+def separate(notes, part, facts):
+    """Each part's program and notes, by its name. `part` is `[frames, 88, parts]`."""
+    evidence = []
+    for onset_s, offset_s, pitch, _ in notes:
+        first, last = (round(time_s * facts["frame_rate_hz"]) for time_s in (onset_s, offset_s))
+        frames = part[min(first, len(part) - 1) :][: np.clip(last - first, 1, facts["part_frames"])]
+        evidence.append(frames[:, pitch - facts["lowest_pitch"]].mean(axis=0))
+    by_end = sorted(range(len(notes)), key=lambda index: notes[index][1:3])
+    ends_s, played = [notes[index][1] for index in by_end], [[] for _ in facts["parts"]]
+    for note, own in zip(notes, evidence, strict=True):
+        # The notes that end where this one begins speak for their parts.
+        line, ended = own.copy(), bisect.bisect(ends_s, note[0] + facts["overlap_s"])
+        for index in by_end[max(ended - facts["earlier_notes"], 0) : ended]:
+            onset_s, offset_s, pitch, _ = notes[index]
+            rest, leap = max(note[0] - offset_s, 0), abs(note[2] - pitch)
+            say = 0.5 ** (rest / facts["rest_s"] + leap / facts["leap_semitones"])
+            line += facts["line_weight"] * (onset_s < note[0]) * say * evidence[index]
+        for index in {line.argmax(), *np.flatnonzero(own > facts["unison_threshold"])}:
+            played[index].append(note)
+    return dict(zip(facts["parts"], zip(facts["programs"], played, strict=True), strict=True))
+
+
+def write_midi(path, tracks):
+    song = mido.MidiFile(ticks_per_beat=960, charset="utf-8")
+    channels = itertools.cycle([*range(9), *range(10, 16)])  # 9 is for drums
+    for channel, (name, (program, notes)) in zip(channels, tracks.items(), strict=False):
+        events = [(offset_s, 0, pitch) for _, offset_s, pitch, _ in notes]
+        events += [(onset_s, velocity, pitch) for onset_s, _, pitch, velocity in notes]
+        track, now = song.add_track(name), 0
+        track.append(mido.Message("program_change", channel=channel, program=max(program, 0)))
+        for time_s, velocity, pitch in sorted(events):
+            tick = round(1920 * time_s)  # at MIDI's default tempo of two beats a second
+            key = {"channel": channel, "note": pitch, "velocity": velocity}
+            track.append(mido.Message("note_on", **key, time=tick - now))
+            now = tick
+    song.save(path)

@@ -8,7 +8,7 @@ import json
 import sys
 
 from onnxruntime import InferenceSession
-from portable import HEADS, transcribe
+from portable import transcribe
 
 if len(sys.argv) != 4:
     sys.exit(__doc__)
@@ -18,8 +18,9 @@ metadata = session.get_modelmeta().custom_metadata_map
 
 
 def run(audio, cents):
-    outputs = session.run(list(HEADS), {"audio": audio, "tuning_cents": cents})
-    return dict(zip(HEADS, outputs, strict=True))
+    names = [output.name for output in session.get_outputs()]
+    outputs = session.run(names, {"audio": audio, "tuning_cents": cents})
+    return dict(zip(names, outputs, strict=True))
 
 
 transcribe(recording, midi_file, run, {name: json.loads(text) for name, text in metadata.items()})

@@ -17,6 +17,7 @@ from countem_tf.inference.activations import Activations
 from countem_tf.labeling.acceptance import keep_earlier_times
 from countem_tf.labeling.labelers import Labelled, check_and_label
 from countem_tf.labeling.pair import Pair
+from countem_tf.labeling.parts import only_parts
 from countem_tf.models.contract import Transcriber
 from countem_tf.report.picture import piano_roll_png
 
@@ -37,6 +38,8 @@ class Labeler:
 
     def __call__(self, name: str, activations: Activations) -> Estimate:
         """New labels for a pair whose verdict stands."""
+        if self._is_settled(name):
+            return self.state.em.estimates[name]
         found = self._estimate(name, self._label(name, activations, self.state.verdicts[name]))
         assert found is not None
         return found
@@ -47,6 +50,7 @@ class Labeler:
         # The held-out music's verdicts must stand, or passes could not be compared.
         held_out = self.state.held_out_s
         in_doubt = {n for n, found in verdicts.items() if found.is_doubtful and n not in held_out}
+        in_doubt = {name for name in in_doubt if not self._is_settled(name)}
         waiting = {
             name: audio
             for name, audio in self.recordings.items()
@@ -59,6 +63,11 @@ class Labeler:
                 # A distance to other counts cannot be compared.
                 em.estimates.pop(name, None)
             em.offer(name, found["estimate"] and Estimate.from_tree(found["estimate"]), number)
+
+    def _is_settled(self, name: str) -> bool:
+        """Only the start can align a whole score, since a model that follows hears less."""
+        is_begun = bool(self.state.em.passes)
+        return is_begun and self.inputs.ensemble.has_others(self.inputs.scores[name])
 
     def _check(self, name: str, activations: Activations) -> dict[str, Any]:
         """The recording's estimate, and its verdict if that is news."""
@@ -79,6 +88,9 @@ class Labeler:
     def _estimate(self, name: str, found: Labelled) -> Estimate | None:
         if not (labels := found.labels):
             return None
+        if (ensemble := self.inputs.ensemble).is_followed:
+            has_others = ensemble.has_others(found.pair.score)
+            labels = only_parts(labels, ensemble.names if has_others else None)
         earlier, within_s = (
             self.state.em.estimates.get(name),
             self.settings.keep_times_within_seconds,

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from countem_tf.adapt.parts import Ensemble
 from countem_tf.adapt.settings import TrainSettings
 from countem_tf.audio import check_audio
 from countem_tf.audio.cache import CachedAudio, cache_audio
@@ -32,12 +33,16 @@ _logger = logging.getLogger(__name__)
 
 @dataclass(frozen=True, eq=False)
 class Inputs:
-    """`tracks` and `scores` are by name. `test_sets` are only ever reported on."""
+    """`tracks` are by name. `test_sets` are only ever reported on."""
 
     tracks: dict[str, Track]
-    scores: dict[str, Score | Counts]
+    ensemble: Ensemble
     test_sets: dict[str, list[ReferenceTrack]]
     init: Path | None
+
+    @property
+    def scores(self) -> dict[str, Score | Counts]:
+        return self.ensemble.scores
 
     @property
     def kinds(self) -> str:
@@ -78,7 +83,7 @@ def read_inputs(settings: TrainSettings, folder: RunFolder) -> Inputs:
     """Finds and reads everything but the samples. It needs no TensorFlow."""
     init = find_model(settings.init) if settings.init else None
     tracks = _own_tracks(settings, folder)
-    scores, mistakes, read_score = {}, [], ScoreReader(tracks, settings.labels.parts)
+    scores, mistakes, read_score = {}, [], ScoreReader(tracks)
     for track in tqdm(tracks, "reading scores", leave=False, disable=None, delay=1):
         try:
             check_audio(track.audio_path, settings.labels.sound)
@@ -96,7 +101,9 @@ def read_inputs(settings: TrainSettings, folder: RunFolder) -> Inputs:
         name: read_references(found, settings.labels.sound)
         for name, found in _test_sets(settings, tracks).items()
     }
-    return Inputs({track.name: track for track in tracks}, scores, test_sets, init)
+    ensemble = Ensemble.of(scores, settings.labels.parts, settings.data_dir)
+    ensemble.report()
+    return Inputs({track.name: track for track in tracks}, ensemble, test_sets, init)
 
 
 def _own_tracks(settings: TrainSettings, folder: RunFolder) -> list[Track]:

@@ -18,14 +18,15 @@ from countem_tf.alignment.peaks import find_peaks
 from countem_tf.alignment.verdicts import Finding, Verdict
 from countem_tf.audio.cache import CachedAudio, store_audio
 from countem_tf.em.listening import Listener
-from countem_tf.evaluation.agreement import tally
+from countem_tf.evaluation.agreement import agreement_percent, tally
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.decode import decode_notes
+from countem_tf.inference.parts import separate
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.masks import is_sounding
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import Notes
-from countem_tf.scores.score import Counts
+from countem_tf.scores.score import Counts, Score
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 
@@ -53,6 +54,7 @@ class HeldOut:
             self._score = counts  # those that were given are not this music's
         # Labels have the score's own order and rhythm only where they were matched to it.
         by_labels = notes if labeler in ("matched", "supervised") else counts
+        self._parts = _parts_known(self._score, labels, start_s, labeler)
         self._known = self._score if isinstance(self._score, Counts) else by_labels
 
         # As in training, the same resampling undoes the recording's tuning.
@@ -62,29 +64,59 @@ class HeldOut:
         path = settings.audio_dir / "held_out" / f"{audio.key}-{start_s:.3f}-{self._speed:.6f}.pcm"
         self.audio = store_audio(path, soxr.resample(samples, self._speed, 1))
 
-    def measure(self, model: Transcriber, lowered: Activations) -> tuple[np.ndarray, Any]:
-        """The tally, and the fields of the score's `Fit`: a perfect one, if it is vouched for."""
+    def measure(self, model: Transcriber, lowered: Activations) -> tuple[np.ndarray, Any, Any]:
+        """The tally, the fields of the score's `Fit`, and each part's tally over all keys.
+
+        The fit is a perfect one if the score is vouched for.
+        """
         activations = lowered.transposed(self._settings.pitch_shift_semitones)
         heard = decode_notes(model, activations)
-        onset_s = self._start_s + self._speed * heard.onset_s
-        found = tally(self._known, self._unless_ignored(Notes.of(onset_s, onset_s, heard.pitch)))
+        found, parts = tally(self._known, self._in_time(heard)), {}
+        if activations.part is not None and self._parts:
+            heard = self._in_time(separate(model, activations, heard))
+            for name in model.parts:
+                own = heard.select(heard.column("part") == name)
+                parts[name] = tally(self._parts.get(name, Notes.of()), own).sum(axis=0)
         fit = Fit(written := float(found[:, 0].sum()), 0.0, written)
         if not self.is_vouched_for:
             in_time = replace(activations, hop_samples=round(self._speed * activations.hop_samples))
             peaks = find_peaks(in_time, self._settings.labels.peak_radius_frames)
             fit = measure_fit(peaks, self._score)
-        return found, astuple(fit)
+        return found, astuple(fit), parts
+
+    def _in_time(self, lowered: Notes) -> Notes:
+        onset_s = self._start_s + self._speed * lowered.onset_s
+        return self._unless_ignored(replace(lowered, onset_s=onset_s, offset_s=onset_s))
 
     def _unless_ignored(self, notes: Notes) -> Notes:
         return notes.select(~is_sounding(self._ignored, notes.onset_s, notes.pitch))
 
 
+def _parts_known(
+    score: Score | Counts, labels: Labels, start_s: float, labeler: str
+) -> Mapping[str, Notes | Counts]:
+    """What each part plays, where that is not the starting model's guess."""
+    if isinstance(score, Counts):
+        each = () if score.part_counts is None else score.part_counts
+        own = zip(score.parts, each, strict=True)
+        return {name: Counts(score.start_s, score.end_s, counts) for name, counts in own}
+    if labeler not in ("matched", "supervised"):
+        return {}
+    notes = labels.by_part.select(labels.by_part.onset_s >= start_s)
+    return {name: notes.select(own) for name, own in notes.groups("part").items() if name}
+
+
 def judge(
     model: Transcriber, listener: Listener, held_out: Mapping[str, HeldOut]
-) -> tuple[np.ndarray, Fit | None]:
-    """The tally over all of it, and how its scores fit what is heard, unless all are vouched for."""
+) -> tuple[np.ndarray, Fit | None, dict[str, float]]:
+    """The tally over all of it, its scores' fit unless vouched for, and each part's agreement."""
     audio = {name: held.audio for name, held in held_out.items()}
     found = dict(listener.share_out(audio, lambda n, x: held_out[n].measure(model, x), "testing"))
-    tallies, fits = zip(*(found[name] for name in held_out), strict=True)
+    tallies, fits, parts = zip(*(found[name] for name in held_out), strict=True)
     is_vouched_for = all(held.is_vouched_for for held in held_out.values())
-    return np.concatenate(tallies), None if is_vouched_for else Fit(*np.sum(fits, axis=0).tolist())
+    by_part = {name: np.array([x[name] for x in parts if x]) for name in max(parts, key=len)}
+    return (
+        np.concatenate(tallies),
+        None if is_vouched_for else Fit(*np.sum(fits, axis=0).tolist()),
+        {name: agreement_percent(own) for name, own in by_part.items() if own[:, 0].any()},
+    )

@@ -54,7 +54,8 @@ def write_results(
     """
     for name, labels in state.em.labels.items():
         if not (path := folder.path / "labels" / f"{name}.mid").exists():
-            write_midi(path, labels.notes)
+            notes = labels.by_part if model.parts else labels.notes
+            write_midi(path, notes, separate=len(notes.groups("part")) > 1 and bool(model.parts))
     if not folder.model.exists():
         save_model(model, folder.model)
     if not (path := folder.path / "saved_model").exists():

@@ -30,6 +30,7 @@ from countem_tf.labeling.labels import Labels
 from countem_tf.models.contract import Transcriber
 from countem_tf.models.kong import Kong
 from countem_tf.models.onsets_frames import OnsetsAndFrames
+from countem_tf.models.storage import load_model, save_model
 from countem_tf.scores.score import Counts
 from countem_tf.system.atomic import write_even_if_in_use
 from countem_tf.timing import SAMPLE_RATE_HZ
@@ -69,8 +70,10 @@ class Run:
         self._predictor = partial(
             Predictor, strategy=cluster.strategy, tuning_cents=settings.labels.tuning_cents
         )
-        self._listener = listener = Listener(self._predictor(model), cluster, loop)
-        if model.em_heads != model.note_heads:
+        self._learns_parts = inputs.ensemble.is_learnt_by(model)
+        heads = *model.note_heads, *["part"] * self._learns_parts
+        self._listener = listener = Listener(self._predictor(model, heads), cluster, loop)
+        if model.has_separate_heads:
             listener = replace(listener, predictor=self._predictor(model, model.em_heads))
         self._labeler = Labeler(model, inputs, self._recordings, state, listener, settings)
         self._em = CountEM(self._recordings, self._labeler, self._crops, listener, loop, state.em)
@@ -89,6 +92,8 @@ class Run:
             return state.report()
         if is_new or not self._folder.model.exists() or not self._folder.metrics.exists():
             write_metrics(self._folder, self._model, state, self._inputs.kinds)
+        if self._learns_parts and not state.best and not self._folder.model.exists():
+            save_model(load_model(self._inputs.init), self._folder.model)  # with no untrained head
         models = self._model, self._start, self._listener.predictor
         return write_results(self._folder, *models, state, self._recordings, self._inputs.kinds)
 
@@ -111,7 +116,9 @@ class Run:
                 self._measure(number)
                 if number == settings.em_iterations:
                     return
-                if state.validation and state.validation.has_converged(settings.convergence):
+                # Parts are learnt from nothing, however well the notes are heard.
+                share = 0.0 if self._learns_parts else settings.convergence
+                if state.validation and state.validation.has_converged(share):
                     _logger.info("stopping, since more passes are unlikely to help")
                     return
                 self._check_scores(number + 1)
@@ -159,17 +166,23 @@ class Run:
 
     def _crops(self, labels: Mapping[str, Labels]) -> Crops:
         """Of the music that is not held out, and of rendered music beside it."""
-        held_out_s, heads = self._state.held_out_s, self._model.em_heads
-        own, taught = [], []
+        held_out_s, own, taught = self._state.held_out_s, [], []
+        # The start can teach all that it knows, which parts that are new to it are not.
+        known = tuple(x for x in self._model.em_heads if x != "part" or not self._learns_parts)
         for name, found in labels.items():
             audio = self._recordings[name]
             if name in held_out_s:
                 audio = replace(audio, num_samples=round(held_out_s[name] * SAMPLE_RATE_HZ))
             if audio.num_samples:
                 own.append((audio, found))
-                taught.append(heads[1:] if self._tells_only_onsets(name) else ())
-        recordings, weights = with_replay(own, self._settings)
-        taught += [heads] * (len(recordings) - len(own))
+                is_untold = self._tells_only_onsets(name)
+                taught.append(tuple(x for x in known[1:] if is_untold or x == "part"))
+        # Rendered music would teach a model that follows to hear everything again.
+        settings = self._settings
+        if self._inputs.ensemble.is_followed:
+            settings = replace(settings, replay_share=0.0)
+        recordings, weights = with_replay(own, settings)
+        taught += [known] * (len(recordings) - len(own))
         return Crops(self._model, recordings, self._settings, weights, taught)
 
     def _tells_only_onsets(self, name: str) -> bool:
@@ -198,8 +211,10 @@ class Run:
         model, listener, loop = self._model, self._listener, self._loop
         if not number and loop.step:  # a run of an earlier format
             model, listener = self._start, replace(listener, predictor=self._predictor(self._start))
-        tally, fit = judge(model, listener, self._held_out)
+        tally, fit, parts = judge(model, listener, self._held_out)
         fits = not fit or validation.believes(number, fit)
+        if parts:
+            validation.parts[str(number)] = parts
         if validation.add(number, tally, fits=fits) and number:
             validation.weights = model.get_weights()
         if not number:

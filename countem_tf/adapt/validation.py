@@ -31,6 +31,8 @@ class Validation:
     weights: list[np.ndarray] = field(default_factory=list)
     #: For "before" and, once the run has ended, "after": by instrument, the F on rendered clips.
     other_instruments: dict[str, dict[str, float]] = field(default_factory=dict)
+    #: By the number of a pass, as text: each part's agreement, in a run that learns parts.
+    parts: dict[str, dict[str, float]] = field(default_factory=dict)
     #: Where the loss ceased to be finite, which ends the run.
     diverged_at_step: int | None = None
 
@@ -85,6 +87,7 @@ class Validation:
             "passes": self.percents,
             "best_pass": self.best,
             "other_instruments": self.other_instruments,
+            "parts": self.parts.get(str(self.best), {}) if self.best else {},
         }
 
     def outcome(self, kinds: str) -> str:
@@ -114,7 +117,11 @@ class Validation:
         verdict = f"Training made no measurable change: {measure} went {change}"
         if is_better(tallies[best], tallies[0]):
             verdict = f"Training helped: {measure} rose {change}"
-        return f"{verdict}. The model is that of pass {best} of {len(percents) - 1}.{self._cost()}"
+        lines = [f"{verdict}. The model is that of pass {best} of {len(percents) - 1}."]
+        if parts := self.parts.get(str(best)):
+            each = ", ".join(f"{name} {percent:.1f} %" for name, percent in parts.items())
+            lines.append(f"It tells the parts apart, and each one's agreement is: {each}.")
+        return "\n".join(lines) + self._cost()
 
     def _cost(self) -> str:
         if "after" not in self.other_instruments:

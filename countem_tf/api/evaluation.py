@@ -38,20 +38,19 @@ def evaluate(
     references: NotesLike | None = None,
 ) -> "Report":
     """Measures a model on `data_dir`, or else finished `estimates` against `references`."""
-    from countem_tf.evaluation.tables import Report
     from countem_tf.evaluation.tracks import evaluate_estimates, evaluate_model, read_references
 
     if data_dir and estimates is None and references is None:
         check_onset_threshold(onset_threshold)
         check_tuning_cents(tuning_cents)
         tracks = read_references(load_tracks(dataset, to_path(data_dir, "data_dir"), split), sound)
-        return Report(evaluate_model(to_model(model), tracks, onset_threshold, tuning_cents, sound))
+        return evaluate_model(to_model(model), tracks, onset_threshold, tuning_cents, sound)
     of_a_model = data_dir, model, onset_threshold, tuning_cents, sound
     # An estimate with no notes is false, and is given all the same.
     has_both = not any(x is None or (isinstance(x, str) and not x) for x in (estimates, references))
     if has_both and all(given is None for given in of_a_model):
         sides = _to_side(estimates, "estimates"), _to_side(references, "references")
-        return Report(evaluate_estimates(*sides))
+        return evaluate_estimates(*sides)
     raise InputError(
         "evaluate takes both --estimates and --references, or else --data_dir and maybe --model."
     )
@@ -84,4 +83,4 @@ def _to_source(given: object, name: str) -> Notes | Path:
         )
     if name.startswith("references") and not len(given):
         raise InputError(f"{name}: has no notes. Give a reference with notes.")
-    return Notes.from_rows(rows)
+    return Notes.from_rows(rows, part=given.part, program=given.program)

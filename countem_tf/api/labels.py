@@ -12,6 +12,7 @@ from countem_tf.datasets.folder import find_references
 from countem_tf.datasets.registry import DEFAULT_DATASET, load_tracks
 from countem_tf.datasets.track import ScoreReader, Track
 from countem_tf.errors import InputError
+from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.notes import Notes
 from countem_tf.report.outputs import OutputFolder
@@ -42,6 +43,7 @@ def label(
     dataset: str = DEFAULT_DATASET,
     split: str = "all",
     parts: str | Iterable[str] = (),
+    separate: bool = False,
     references: PathLike | None = None,
     picture: bool = True,
     page: bool = False,
@@ -50,8 +52,8 @@ def label(
 ) -> LabelResult:
     """Aligns each score to its recording, and writes `NAME.mid`, `NAME.png` and `verdicts.csv`.
 
-    With `page`, `NAME.html` shows where the two differ. With `parts`, only those are read. A bad
-    pair gets the verdict `error`, and the rest are finished.
+    With `page`, `NAME.html` shows where the two differ. With `parts`, only those are read, and
+    with `separate` each has a track. A bad pair gets the verdict `error`; the rest are finished.
     """
     data_dir, output_dir = to_path(data_dir, "data_dir"), to_path(output_dir, "output_dir")
     tracks = load_tracks(dataset, data_dir, split)
@@ -71,7 +73,7 @@ def label(
     if len(refused) == len(tracks):
         return result
     ready = [track for track in tracks if track.name not in refused]
-    _label_tracks(ready, model, settings, folder, result)
+    _label_tracks(ready, model, settings, folder, result, separate)
     result.verdicts = {name: result.verdicts[name] for name in names}
     used = [verdict.score for verdict in result.verdicts.values() if verdict.score]
     report_ornaments(used, are_labelled=settings.labeler == "matched")
@@ -80,11 +82,9 @@ def label(
     tables.record(data_dir, table)
     _logger.info("%d of %d recordings were labelled. See %s.", len(result.notes), len(names), table)
     if true:
-        from countem_tf.evaluation.metrics import compare_notes
-        from countem_tf.evaluation.tables import Report
+        from countem_tf.evaluation.tracks import report_on
 
-        found = {name: result.notes.get(name, Notes.of()) for name in true}
-        result.report = Report({name: compare_notes(true[name], found[name]) for name in true})
+        result.report = report_on((n, result.notes.get(n, Notes.of()), true[n]) for n in true)
     return result
 
 
@@ -94,6 +94,7 @@ def _label_tracks(
     settings: LabelSettings,
     folder: OutputFolder,
     result: LabelResult,
+    separate: bool,
 ) -> None:
     loaded = to_model(model)
     from countem_tf.inference.files import predict_files
@@ -103,7 +104,7 @@ def _label_tracks(
     from countem_tf.report.files import write_outputs
 
     read_score = ScoreReader(tracks, settings.parts)
-    predictor = shared_predictor(loaded, settings.tuning_cents)
+    predictor = shared_predictor(loaded, settings.tuning_cents, bool(loaded.parts))
     predictions = predict_files(predictor, [track.audio_path for track in tracks], settings.sound)
     for number, (track, activations) in enumerate(zip(tracks, predictions, strict=True), start=1):
         try:
@@ -112,11 +113,11 @@ def _label_tracks(
             pair = Pair.of(loaded, activations, read_score(track), track, settings)
             found = check_and_label(pair)
             result.verdicts[track.name] = verdict = found.verdict
-            notes, heard = (
-                found.labels.notes if found.labels else Notes.of(),
-                pair.peaks.activations,
+            labels, heard = found.labels or Labels(Notes.of()), pair.peaks.activations
+            notes, checked = labels.by_part if separate else labels.notes, (found.pair, verdict)
+            write_outputs(
+                folder, track.audio_path, notes, heard, track.name, checked, separate=separate
             )
-            write_outputs(folder, track.audio_path, notes, heard, track.name, (found.pair, verdict))
         except InputError as error:
             result.verdicts[track.name] = _failed(error)
             continue
@@ -124,9 +125,9 @@ def _label_tracks(
             _logger.warning("%s is left out: %s.", track.score_path, verdict.detail)
             continue
         result.notes[track.name] = notes
-        summary = f"{len(notes)} of {verdict.used_notes} notes placed"
-        if len(notes) > verdict.used_notes:
-            summary = f"{len(notes)} notes placed, for {verdict.used_notes} written"
+        summary = f"{len(labels.notes)} of {verdict.used_notes} notes placed"
+        if len(labels.notes) > verdict.used_notes:
+            summary = f"{len(labels.notes)} notes placed, for {verdict.used_notes} written"
         _logger.info("[%d/%d] %s: %s", number, len(tracks), track.name, summary)
         if verdict.detail:
             _logger.warning("%s: %s: %s.", track.score_path, verdict.verdict, verdict.detail)

@@ -1,5 +1,8 @@
 """Notes from audio while it is being played."""
 
+from collections.abc import Iterable
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -7,7 +10,12 @@ from countem_tf.api.models import ModelLike, to_model
 from countem_tf.audio.choice import parse_sound
 from countem_tf.audio.live import LiveResampler, Reblocker
 from countem_tf.errors import InputError
-from countem_tf.inference.options import check_lookahead, check_onset_threshold, check_tuning_cents
+from countem_tf.inference.options import (
+    NoteOptions,
+    check_lookahead,
+    check_onset_threshold,
+    check_tuning_cents,
+)
 from countem_tf.notes import Notes
 from countem_tf.timing import SAMPLE_RATE_HZ, frames_to_seconds, samples_to_num_frames
 
@@ -19,6 +27,7 @@ class Stream:
     heard so far. `lookahead_seconds` is how much later audio the model hears before it decides on a
     moment: by default all that it can use, and less gives notes sooner and less well.
     `sound` chooses channels, as `"left"` or `"channel3"`; by default all are averaged.
+    `separate` and `parts` are as for `transcribe`.
     """
 
     def __init__(
@@ -30,6 +39,8 @@ class Stream:
         onset_threshold: float | None = None,
         tuning_cents: float | None = None,
         sound: str | None = None,
+        separate: bool = False,
+        parts: str | Iterable[str] = (),
     ) -> None:
         self._resampler = LiveResampler(rate_hz, sound)
         parse_sound(sound)
@@ -39,13 +50,18 @@ class Stream:
         loaded = to_model(model)
         from countem_tf.inference.live_decode import LiveDecoder
         from countem_tf.inference.live_predict import LivePredictor
+        from countem_tf.inference.parts import check_parts, keep_parts
 
+        options = NoteOptions.of(separate=separate, parts=parts)
+        if with_parts := options.needs_parts:
+            check_parts(loaded, options.parts)
+        self._keep = partial(keep_parts, loaded, options=options)
         self._hop_samples, ahead_frames = loaded.hop_samples, loaded.context_frames
         if lookahead_seconds is not None:
             ahead_samples = round(lookahead_seconds * SAMPLE_RATE_HZ)
             ahead_frames = min(ahead_frames, -(-ahead_samples // self._hop_samples))
-        self._predict = LivePredictor(loaded, ahead_frames, tuning_cents)
-        self._decoder = LiveDecoder(loaded, onset_threshold)
+        self._predict = LivePredictor(loaded, ahead_frames, tuning_cents, with_parts=with_parts)
+        self._decoder = LiveDecoder(loaded, onset_threshold, with_parts=with_parts)
         self._steps = Reblocker(self._predict.step_samples)
         self._num_samples = self._num_frames = 0
         self._is_closed = False
@@ -71,7 +87,7 @@ class Stream:
         while self._num_frames < num_frames:
             (step,) = self._steps(np.zeros(self._predict.step_samples, np.float32))
             found.append(self._decode(self._predict(step)[:, : num_frames - self._num_frames]))
-        return Notes.merged([*found, self._decoder.close()])
+        return Notes.merged([*found, self._keep(self._decoder.close())])
 
     def _hear(self, samples: np.ndarray) -> list[Notes]:
         self._num_samples += len(samples)
@@ -79,4 +95,4 @@ class Stream:
 
     def _decode(self, heads: np.ndarray) -> Notes:
         self._num_frames += heads.shape[1]
-        return self._decoder.feed(heads)
+        return self._keep(self._decoder.feed(heads))

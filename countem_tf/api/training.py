@@ -2,7 +2,6 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -50,7 +49,7 @@ def _train(folder: RunFolder, settings: TrainSettings) -> TrainResult:
     from countem_tf.adapt.run import Run
     from countem_tf.training.launch import launched
 
-    start = architecture_of(inputs.init), partial(load_model, inputs.init)
+    start = architecture_of(inputs.init), lambda: inputs.ensemble.prepare(load_model(inputs.init))
     with (
         folder.held() if workers.is_chief else nullcontext(),
         launched(settings, folder, workers, *start) as (cluster, model),

@@ -23,6 +23,7 @@ from countem_tf.report.files import write_outputs
 from countem_tf.report.outputs import OutputFolder
 
 if TYPE_CHECKING:
+    from countem_tf.inference.predict import Predictor
     from countem_tf.models.contract import Transcriber
 
 #: A path, a file's bytes, or a file that is open for reading bytes.
@@ -41,6 +42,8 @@ class NoteKeywords(TypedDict, total=False):
     lowest_pitch: int | str | None
     highest_pitch: int | str | None
     min_note_seconds: float | None
+    separate: bool
+    parts: str | Iterable[str]
 
 
 class _Keywords(NoteKeywords, total=False):
@@ -75,12 +78,13 @@ def transcribe(
 
     `lowest_pitch`, `highest_pitch` (MIDI numbers or names) and `min_note_seconds` leave notes out,
     and `monophonic` keeps one at a time. With `bends` the notes have their `cents` and `bends`.
+    With `separate` they have their `part`, and `parts` keeps only those named.
     """
     check_onset_threshold(onset_threshold)
     if unknown := sorted(options.keys() - NoteKeywords.__optional_keys__):
         raise InputError(f"transcribe has no option {unknown[0]}. See help(transcribe).")
     chosen = NoteOptions.of(**options)
-    loaded, predictions = _predict_each(audio, rate_hz, model, tuning_cents, sound)
+    loaded, predictions = _predict_each(audio, rate_hz, model, tuning_cents, sound, chosen)
     notes = [
         _to_notes(loaded, recording, activations, onset_threshold, tuning_cents, sound, chosen)
         for recording, activations in predictions
@@ -133,9 +137,7 @@ def transcribe_to_folder(
         return False
     with read_meanwhile(ready, sound) as audio:
         loaded = to_model(model)
-        from countem_tf.inference.predict import shared_predictor
-
-        predictor = shared_predictor(loaded, tuning_cents)
+        predictor = _predictor(loaded, tuning_cents, options)
     from countem_tf.inference.files import predict_files
 
     predictions = predict_files(predictor, audio, sound)
@@ -146,7 +148,9 @@ def transcribe_to_folder(
             notes = _to_notes(
                 loaded, path, activations, onset_threshold, tuning_cents, sound, options
             )
-            outputs = write_outputs(folder, path, notes, activations, **midi_options)
+            outputs = write_outputs(
+                folder, path, notes, activations, separate=options.separate, **midi_options
+            )
         except InputError as error:
             _logger.error("%s", error)
             continue
@@ -179,16 +183,33 @@ def _to_notes(
     options: NoteOptions,
 ) -> Notes:
     from countem_tf.inference.decode import decode_notes
+    from countem_tf.inference.parts import keep_parts, separate
 
-    heard = decode_notes(model, activations, onset_threshold)
-    notes = select_notes(heard, activations, options)
+    notes = decode_notes(model, activations, onset_threshold)
+    if options.needs_parts:
+        notes = separate(model, activations, notes)
+    kept = select_notes(keep_parts(model, notes, options), activations, options)
     if not options.bends:
-        return notes
+        return kept
     from countem_tf.inference.bends import measure_bends
     from countem_tf.inference.files import opened
 
     with opened(recording, sound) as read:
-        return measure_bends(read, notes, tuning_cents or 0)
+        return measure_bends(read, kept, tuning_cents or 0)
+
+
+def _predictor(
+    model: "Transcriber", tuning_cents: float | None, options: NoteOptions | None
+) -> "Predictor":
+    """With no `options` it gives all that the model has."""
+    from countem_tf.inference.parts import check_parts
+    from countem_tf.inference.predict import shared_predictor
+
+    if options and options.needs_parts:
+        check_parts(model, options.parts)
+    return shared_predictor(
+        model, tuning_cents, options.needs_parts if options else bool(model.parts)
+    )
 
 
 def _predict_each(
@@ -197,12 +218,12 @@ def _predict_each(
     model: ModelLike,
     tuning_cents: float | None,
     sound: str | None,
+    options: NoteOptions | None = None,
 ) -> tuple["Transcriber", Iterator[tuple[Path | np.ndarray, Activations]]]:
     """The loaded model, and each recording with its activations. Checks the input first."""
     check_tuning_cents(tuning_cents)
     recordings, loaded = to_recordings(audio, rate_hz, sound), to_model(model)
     from countem_tf.inference.files import predict_all_files
-    from countem_tf.inference.predict import shared_predictor
 
-    predictions = predict_all_files(shared_predictor(loaded, tuning_cents), recordings, sound)
+    predictions = predict_all_files(_predictor(loaded, tuning_cents, options), recordings, sound)
     return loaded, zip(recordings, predictions, strict=True)

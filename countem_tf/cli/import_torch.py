@@ -25,6 +25,8 @@ def define_flags(flag_values: flags.FlagValues) -> None:
         "the published code's. A checkpoint does not record it."
     )
     define("hop_samples", None, text, int, lower_bound=16, upper_bound=2048)
+    text = "The General MIDI programs of its instrument outputs, in order, as 0,68,70."
+    define("programs", [], text, tuple[str, ...])
 
 
 def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
@@ -36,6 +38,9 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
     checkpoint = Path(arguments[0]).expanduser()
     output = _check_output(flag_values.output, checkpoint, overwrite=flag_values.overwrite)
 
+    if wrong := [x for x in flag_values.programs if not (x.isdecimal() and int(x) < 128)]:
+        raise InputError(f"--programs has {wrong[0]!r}. Give General MIDI programs, from 0 to 127.")
+
     from countem_tf.models.torch_import.checkpoint import read_checkpoint
 
     tensors = read_checkpoint(checkpoint)
@@ -44,12 +49,16 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
     from countem_tf.models.storage import save_model
     from countem_tf.models.torch_import.convert import tensors_to_model
 
-    model = tensors_to_model(checkpoint, tensors, flag_values.hop_samples)
+    model = tensors_to_model(
+        checkpoint, tensors, flag_values.hop_samples, [*map(int, flag_values.programs)]
+    )
     save_model(model, output)
     print(
         f"{output}: {type(model).__name__}, {model.count_params():,} weights, "
         f"a frame every {model.hop_samples} samples"
     )
+    if model.parts:
+        print(f"its parts: {', '.join(model.parts)}")
     return 0
 
 

@@ -26,7 +26,7 @@ from countem_tf.labeling.settings import LabelSettings
 
 COMMON_FLAGS = {
     "Listening": ("model", "parts", "tuning_cents", "sound", "check_scores"),
-    "Results": ("output_dir", "page", "picture", "references", "overwrite"),
+    "Results": ("output_dir", "separate", "page", "picture", "references", "overwrite"),
 }
 _DEFAULTS = {name: given.default for name, given in inspect.signature(label).parameters.items()}
 
@@ -38,6 +38,7 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     define_dataset_flags(flag_values, _DEFAULTS["split"])
     define("output_dir", _DEFAULTS["output_dir"], "Where the outputs go.")
     define("references", None, "A folder of true notes, NAME.tsv or NAME.mid, to compare with.")
+    define("separate", False, "Give each part its own MIDI track, with its name and program.")
     define("picture", _DEFAULTS["picture"], "Draw a piano roll, NAME.png.")
     define("page", _DEFAULTS["page"], "Write NAME.html, to see and hear where the score differs.")
     define("overwrite", False, OVERWRITE_HELP)

@@ -50,13 +50,15 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     define("lookahead_seconds", None, text, float)
     define("onset_threshold", None, options.THRESHOLD_HELP, float)
     define("tuning_cents", None, options.TUNING_HELP, float)
+    define("separate", False, "Name each note's part, and give each part its own MIDI track.")
+    define("parts", [], options.PARTS_HELP, tuple[str, ...])
 
 
 def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
     if arguments:
         raise InputError(f"listen takes no file. Use: countem transcribe {arguments[0]}")
     output = _claim_output(flag_values.output, flag_values.overwrite)
-    names = ("lookahead_seconds", "onset_threshold", "tuning_cents", "sound")
+    names = ("lookahead_seconds", "onset_threshold", "tuning_cents", "sound", "separate", "parts")
     given = {name: getattr(flag_values, name) for name in names}
     heard: list[Notes] = []
     with _open_source(flag_values) as source:
@@ -74,7 +76,7 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
                         _print(notes)
             finally:
                 heard.append(stream.close())
-                write_midi(output, played := Notes.merged(heard))
+                write_midi(output, played := Notes.merged(heard), separate=given["separate"])
                 _logger.info("%s: %d notes", output, len(played))
     _print(heard[-1])
     return 0
@@ -115,6 +117,6 @@ def _stopping_on_signals() -> Iterator[threading.Event]:
 
 
 def _print(notes: Notes) -> None:
-    for onset_s, offset_s, pitch, velocity in notes.rows().tolist():
-        name = pitch_to_name(int(pitch))
-        print(f"{onset_s:.3f}\t{offset_s:.3f}\t{pitch:.0f}\t{velocity:.0f}\t{name}", flush=True)
+    for row, part in zip(notes.rows().tolist(), notes.column("part"), strict=True):
+        names = "\t".join(filter(None, [pitch_to_name(int(row[2])), part]))
+        print("{:.3f}\t{:.3f}\t{:.0f}\t{:.0f}\t{}".format(*row, names), flush=True)

@@ -21,9 +21,9 @@ if TYPE_CHECKING:
     from countem_tf.api.training import TrainResult
 
 COMMON_FLAGS = {
-    "What to learn from": ("init", "tuning_cents", "check_scores"),
+    "What to learn from": ("init", "parts", "tuning_cents", "check_scores"),
     "Results": ("run_dir", "eval_dir"),
-    "How long and how far": ("steps", "replay_share", "seed"),
+    "How long and how far": ("steps", "seed"),
 }
 _logger = logging.getLogger(__name__)
 

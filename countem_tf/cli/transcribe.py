@@ -31,6 +31,8 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     define("onset_threshold", None, options.THRESHOLD_HELP, float)
     define("tuning_cents", None, options.TUNING_HELP, float)
     define("sound", None, options.SOUND_HELP)
+    define("separate", False, options.SEPARATE_HELP)
+    define("parts", [], options.PARTS_HELP, tuple[str, ...])
     define("bends", False, "Write slides and vibrato as pitch bends, and add cents to the CSV.")
     define("monophonic", False, "Keep one note at a time, as for a voice or a wind instrument.")
     define("lowest_pitch", None, "Leave out lower notes. A name such as E2, or a MIDI number.")

@@ -10,6 +10,7 @@ from countem_tf.datasets.track import Track
 from countem_tf.notes import Notes
 from countem_tf.scores import cells
 from countem_tf.scores.limits import MAX_SECONDS
+from countem_tf.scores.parts import program_names
 from countem_tf.scores.tables import read_table
 
 _INDEX = "musicnet_metadata.csv"
@@ -29,17 +30,23 @@ _NO_REFERENCE = (
 
 
 def read_labels(path: Path) -> Notes:
-    """The notes of one label file, all instruments together."""
+    """The notes of one label file, with a part for each kind of instrument."""
     times = ("start_time", "end_time")
     table = np.array(
         [
             [cells.read_number(row, column, MAX_SECONDS * _LABEL_RATE_HZ) for column in times]
-            + [cells.read_pitch(row, "note")]
-            for row in read_table(path, [*times, "note"])
+            + [cells.read_pitch(row, "note"), cells.read_number(row, "instrument", 129)]
+            for row in read_table(path, [*times, "note", "instrument"])
         ]
-    ).reshape(-1, 3)
+    ).reshape(-1, 4)
+    # MusicNet counts its General MIDI programs from 1.
+    programs, kind = np.unique(table[:, 3].clip(1, 128).astype(int) - 1, return_inverse=True)
+    players = {
+        "part": np.array(program_names(programs.tolist()), object)[kind],
+        "program": programs[kind],
+    }
     onset_s, offset_s = table[:, :2].T / _LABEL_RATE_HZ
-    return Notes.of(onset_s, np.maximum(offset_s, onset_s), table[:, 2])
+    return Notes.of(onset_s, np.maximum(offset_s, onset_s), table[:, 2], **players)
 
 
 def load(root: Path, split: str, ensemble: str | None = None) -> list[Track]:

@@ -15,6 +15,7 @@ from countem_tf.errors import InputError
 from countem_tf.notes import Notes
 from countem_tf.scores.cells import hz_to_pitch
 from countem_tf.scores.limits import MAX_SECONDS, MAX_TEXT_BYTES, read_bytes
+from countem_tf.scores.parts import distinct_names
 from countem_tf.scores.text import bytes_to_text
 
 _CORPUS = Corpus(
@@ -26,6 +27,13 @@ _NUM_TRACKS = 44
 # A number, a title, and an instrument for each part.
 _PIECE = re.compile(r"\d\d_[^_]+(_[a-z]{2,3})+")
 _PART = re.compile(r"Notes_(\d+)_.*\.txt")
+#: By URMP's abbreviation: the name and the General MIDI program.
+_INSTRUMENTS = {
+    **{"vn": ("violin", 40), "va": ("viola", 41), "vc": ("cello", 42), "db": ("double bass", 43)},
+    **{"fl": ("flute", 73), "ob": ("oboe", 68), "cl": ("clarinet", 71), "bn": ("bassoon", 70)},
+    **{"sax": ("saxophone", 65), "tpt": ("trumpet", 56), "hn": ("horn", 60)},
+    **{"tbn": ("trombone", 57), "tba": ("tuba", 58)},
+}
 
 
 def load(root: Path) -> list[Track]:
@@ -55,11 +63,18 @@ def load(root: Path) -> list[Track]:
 
 def read_labels(path: Path) -> Notes:
     """All parts of the piece that this notes file belongs to, rounded to the nearest key."""
-    rows = [row for part in _parts(path.parent).values() for row in _read_part(part)]
-    if not rows:
+    files, parts = _parts(path.parent), []
+    kinds = [
+        _INSTRUMENTS.get(kind := file.stem.split("_")[2], (kind, -1)) for file in files.values()
+    ]
+    names = distinct_names(name for name, _ in kinds)
+    for file, name, (_, program) in zip(files.values(), names, kinds, strict=True):
+        onset_s, frequency_hz, duration_s = np.reshape(list(_read_part(file)), (-1, 3)).T
+        pitch = hz_to_pitch(frequency_hz)
+        parts.append(Notes.of(onset_s, onset_s + duration_s, pitch, part=name, program=program))
+    if not len(notes := Notes.merged(parts)):
         raise InputError(f"{path.parent}: its Notes files have no notes. Download them again.")
-    onset_s, frequency_hz, duration_s = np.array(rows).T
-    return Notes.of(onset_s, onset_s + duration_s, hz_to_pitch(frequency_hz))
+    return notes
 
 
 def _parts(folder: Path) -> dict[int, Path]:

@@ -8,6 +8,7 @@ import numpy as np
 from countem_tf.labeling.acceptance import histogram_distance
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.pair import Pair
+from countem_tf.labeling.parts import part_distance
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,8 @@ class Estimate:
     @classmethod
     def of(cls, pair: Pair, labels: Labels) -> "Estimate":
         missing = np.maximum(pair.histograms.counts.sum(axis=0) - labels.notes.histogram(), 0)
-        return cls(labels, histogram_distance(pair), int(missing.sum()))
+        distance = histogram_distance(pair) + part_distance(pair, labels.notes)
+        return cls(labels, distance, int(missing.sum()))
 
     def to_tree(self) -> dict[str, Any]:
         return {**vars(self), "labels": self.labels.to_tree()}

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 
 from countem_tf.evaluation.metrics import Metrics, mean_metrics
 
@@ -29,6 +29,8 @@ class Report:
     """Each track's metrics by name. It prints as the table that `evaluate` shows."""
 
     tracks: dict[str, Metrics]
+    #: Where both sides have parts: each one's mean over the tracks that it plays in.
+    parts: dict[str, Metrics] = field(default_factory=dict)
 
     @property
     def mean(self) -> Metrics:
@@ -36,10 +38,12 @@ class Report:
 
     def to_json(self) -> str:
         """`{"tracks": {NAME: {FIELD: value}}, "mean": {FIELD: value}}`, by `Metrics`'s fields."""
-        return json.dumps({**asdict(self), "mean": asdict(self.mean)}, indent=2)
+        found = {key: rows for key, rows in asdict(self).items() if rows}  # "parts", if it has any
+        return json.dumps({**found, "mean": asdict(self.mean)}, indent=2)
 
     def __str__(self) -> str:
-        return format_table(self.tracks, fields=tuple(HEADINGS))
+        table = format_table(self.tracks, fields=tuple(HEADINGS))
+        return f"{table}\n\nBy part:\n{format_table(self.parts)}" if self.parts else table
 
 
 def format_table(
@@ -49,8 +53,8 @@ def format_table(
     named = list(tracks.items())
     if mean:
         named.append(("mean", mean_metrics(tracks.values())))
-    rows = [["", *(HEADINGS[field] for field in fields)]]
-    rows += [[name, *(_cell(getattr(row, field)) for field in fields)] for name, row in named]
+    rows = [["", *(HEADINGS[key] for key in fields)]]
+    rows += [[name, *(_cell(getattr(row, key)) for key in fields)] for name, row in named]
     lines = align_columns(rows)
     if mean:
         lines.insert(-1, "-" * len(lines[0]))

@@ -5,7 +5,7 @@ could not be compared with anyone's.
 """
 
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -15,8 +15,10 @@ from tqdm import tqdm
 from countem_tf.audio import check_audio
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
-from countem_tf.evaluation.metrics import Metrics, compare_notes
+from countem_tf.evaluation.metrics import Metrics, compare_notes, mean_metrics
 from countem_tf.evaluation.pairs import Side, read_pairs
+from countem_tf.evaluation.parts import compare_parts
+from countem_tf.evaluation.tables import Report
 from countem_tf.inference.activations import Activations
 from countem_tf.notes import Notes
 from countem_tf.system.file_tree import listed
@@ -63,30 +65,48 @@ def evaluate_model(
     onset_threshold: float | None = None,
     tuning_cents: float | None = None,
     sound: str | None = None,
-) -> dict[str, Metrics]:
-    """Each track's metrics, by its name."""
+) -> Report:
+    """A track's own row is without regard to parts, as `transcribe` is by default."""
+    from countem_tf.inference.decode import decode_notes
     from countem_tf.inference.files import predict_all_files
+    from countem_tf.inference.parts import separate
     from countem_tf.inference.predict import shared_predictor
 
-    predictor = shared_predictor(model, tuning_cents)
+    predictor = shared_predictor(model, tuning_cents, bool(model.parts))
     predictions = predict_all_files(predictor, [track.audio_path for track in tracks], sound)
+    metrics, parts = {}, []
     with tqdm(tracks, "evaluating", unit="track", leave=False, disable=None) as progress:
-        metrics = {
-            track.name: evaluate_activations(model, activations, track.reference, onset_threshold)
-            for track, activations in zip(progress, predictions, strict=True)
-        }
+        for track, activations in zip(progress, predictions, strict=True):
+            notes = decode_notes(model, activations, onset_threshold)
+            metrics[track.name] = compare_notes(track.reference, notes)
+            if model.parts:
+                parts.append(compare_parts(track.reference, separate(model, activations, notes)))
     _explain(metrics)
-    return metrics
+    return Report(metrics, _mean_by_part(parts))
 
 
-def evaluate_estimates(estimates: Side, references: Side) -> dict[str, Metrics]:
-    """Each finished transcription's metrics, by its reference's name."""
-    metrics = {
-        name: compare_notes(reference, estimate)
-        for name, estimate, reference in read_pairs(estimates, references)
-    }
-    _explain(metrics)
-    return metrics
+def evaluate_estimates(estimates: Side, references: Side) -> Report:
+    """Of finished transcriptions, by their references' names."""
+    report = report_on(read_pairs(estimates, references))
+    _explain(report.tracks)
+    return report
+
+
+def report_on(pairs: Iterable[tuple[str, Notes, Notes]]) -> Report:
+    """From each track's name, estimate and reference."""
+    metrics, parts = {}, []
+    for name, estimate, reference in pairs:
+        metrics[name] = compare_notes(reference, estimate)
+        parts.append(compare_parts(reference, estimate))
+    return Report(metrics, _mean_by_part(parts))
+
+
+def _mean_by_part(tracks: list[dict[str, Metrics]]) -> dict[str, Metrics]:
+    """Over the tracks that have each. A lone part would only repeat the tracks' own figures."""
+    names = sorted({name for found in tracks for name in found})
+    if max(map(len, tracks), default=0) < 2:
+        return {}
+    return {name: mean_metrics(found[name] for found in tracks if name in found) for name in names}
 
 
 def _explain(metrics: dict[str, Metrics]) -> None:

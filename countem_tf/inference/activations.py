@@ -20,6 +20,8 @@ class Activations:
     tuning_semitones: float = 0.0
     #: False where the tuning was estimated and the notes agree on none, as in amateur singing.
     has_steady_tuning: bool = True
+    #: `[frames, 88, parts]`: who plays a note, if there is one.
+    part: np.ndarray | None = None
 
     def nearest_frame(self, seconds: np.ndarray) -> np.ndarray:
         """The frame of each time, from 0 to one past the last frame."""
@@ -28,10 +30,9 @@ class Activations:
 
     def transposed(self, semitones: int) -> "Activations":
         """The same sound, with each key named so much higher and the tuning so much lower."""
-        heads = {"onset": self.onset, "sustain": self.sustain, "velocity": self.velocity}
+        heads = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
         keys = np.arange(self.onset.shape[1]) - semitones
-        exists = (keys >= 0) & (keys < len(keys))
-        moved: dict[str, Any] = {
-            n: x.take(keys, axis=1, mode="clip") * exists for n, x in heads.items() if x is not None
-        }
+        moved: dict[str, Any] = {n: x.take(keys, axis=1, mode="clip") for n, x in heads.items()}
+        for values in moved.values():
+            values[:, (keys < 0) | (keys >= len(keys))] = 0
         return replace(self, **moved, tuning_semitones=self.tuning_semitones - semitones)

@@ -40,7 +40,9 @@ def measure_bends(read: Callable[[int, int], np.ndarray], notes: Notes, cents: f
             np.searchsorted(latest_end_s, onset_s), np.searchsorted(notes.onset_s, offset_s)
         )
         times_s = np.arange(onset_s, max(offset_s, onset_s + 1e-6), BEND_STEP_S)
-        weights = _harmonic_weights(pitch, times_s, notes.select(near[near != index]))
+        # Another part in unison hides nothing that this note could show by itself.
+        others = near[(notes.pitch[near] != pitch) | (notes.onset_s[near] != onset_s)]
+        weights = _harmonic_weights(pitch, times_s, notes.select(others))
         bends[index] = curve = _follow(_salience(read, pitch + cents / 100, onset_s, weights))
         first, last = (int(share * len(curve)) for share in STEADY_PART)
         steady[index] = np.mean(curve[first : last + 1])

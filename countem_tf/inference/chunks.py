@@ -57,7 +57,7 @@ def predict_chunk(
     A CPU is quicker in small steps, and a GPU in one forward pass.
     """
     batch = audio[tf.newaxis]
-    if is_for_a_gpu() or (stepper := model.stepper(batch, tuning_semitones)) is None:
+    if is_for_a_gpu() or (stepper := model.stepper(batch, tuning_semitones, names)) is None:
         return to_activations(forward(model, batch, tuning_semitones, names), names)
     frames = samples_to_num_frames(tf.size(audio), model.hop_samples)
     # The last step takes in a short remainder.
@@ -69,7 +69,7 @@ def predict_chunk(
         heads, state = stepper.step(start, stop, state, is_last)
         return to_activations(heads, names), state
 
-    return join_steps(step, num_steps, names, stepper.initial_state)
+    return join_steps(model, step, num_steps, names, stepper.initial_state)
 
 
 def forward(
@@ -83,7 +83,13 @@ def forward(
     return model.heads(model.features(audio, tuning_semitones), names, False)
 
 
+def head_shape(model: Transcriber, name: str) -> tuple[int, ...]:
+    """Of one frame."""
+    return (NUM_KEYS, len(model.parts)) if name == "part" else (NUM_KEYS,)
+
+
 def join_steps(
+    model: Transcriber,
     step: Callable[[tf.Tensor, State], tuple[Heads, State]],
     num_steps: tf.Tensor,
     names: tuple[str, ...],
@@ -100,8 +106,10 @@ def join_steps(
         )
 
     empty = [
-        tf.TensorArray(tf.float32, num_steps, infer_shape=False, element_shape=[None, NUM_KEYS])
-        for _ in names
+        tf.TensorArray(
+            tf.float32, num_steps, infer_shape=False, element_shape=[None, *head_shape(model, name)]
+        )
+        for name in names
     ]
     state_shapes = [tf.TensorShape([None, *part.shape[1:]]) for part in state]
     *_, done = tf.while_loop(

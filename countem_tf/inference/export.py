@@ -11,6 +11,7 @@ import tensorflow as tf
 from countem_tf.audio.level import BLOCK_SAMPLES, SILENCE_RMS
 from countem_tf.inference.chunks import join_steps, plan_chunks, predict_chunk
 from countem_tf.inference.decode import decode_rows
+from countem_tf.inference.parts import evidence, who_plays
 from countem_tf.inference.tuning import WINDOW_SAMPLES, tuning_votes, votes_to_tuning, window_starts
 from countem_tf.models.contract import EXPORTING, Heads, State, Transcriber
 from countem_tf.system.atomic import atomic_path
@@ -23,13 +24,18 @@ def export_model(model: Transcriber, output_dir: Path) -> None:
     """Writes the model's weights and its whole transcription graph, and no training state.
 
     `serving_default` takes `audio` (float32 `[samples]`, mono, 16 kHz, any level) and returns
-    `onset_probabilities` (float32 `[frames, 88]`) and `notes` (float64 `[n, 4]`).
+    `onset_probabilities` (float32 `[frames, 88]`) and `notes` (float64 `[n, 4]`). A model with
+    parts adds `part_names`, and `parts` (bool `[n, parts]`): who plays each note.
     """
 
     @tf.function(input_signature=[tf.TensorSpec([None], tf.float32, "audio")], autograph=False)
     def serve(audio: tf.Tensor) -> dict[str, tf.Tensor]:
         heads = _predict(model, audio)
-        return {"onset_probabilities": heads["onset"], "notes": decode_rows(model, heads)}
+        outputs = {"onset_probabilities": heads["onset"], "notes": decode_rows(model, heads)}
+        if model.parts:
+            played = who_plays(outputs["notes"], evidence(model, heads["part"], outputs["notes"]))
+            outputs |= {"parts": played, "part_names": tf.constant([*model.parts])}
+        return outputs
 
     module = tf.Module()
     module.weights = [variable.value for variable in model.variables]
@@ -61,13 +67,14 @@ def _predict(model: Transcriber, audio: tf.Tensor) -> Heads:
     if (tuning := model.default_tuning_semitones) is None:
         tuning = votes_to_tuning(tuning_votes(gain * _windows(audio))).semitones
     chunks = plan_chunks(model, tf.size(audio, tf.int64))
+    names = *model.note_heads, *["part"] * bool(model.parts)
 
     def predict(index: tf.Tensor, state: State) -> tuple[Heads, State]:
         start, stop, skip, length = (column[index] for column in chunks)
-        heads = predict_chunk(model, gain * audio[start:stop], tuning, model.note_heads)
+        heads = predict_chunk(model, gain * audio[start:stop], tuning, names)
         return {name: values[skip : skip + length] for name, values in heads.items()}, state
 
-    return join_steps(predict, tf.size(chunks.num_frames), model.note_heads)
+    return join_steps(model, predict, tf.size(chunks.num_frames), names)
 
 
 def _windows(audio: tf.Tensor) -> tf.Tensor:

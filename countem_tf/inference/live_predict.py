@@ -24,7 +24,12 @@ _GAIN_SLACK_DB, _TUNING_SLACK_SEMITONES = 1.0, 0.03
 
 
 def predict_latest(
-    model: Transcriber, audio: tf.Tensor, tuning: tf.Tensor, ahead_frames: int, state: State
+    model: Transcriber,
+    audio: tf.Tensor,
+    tuning: tf.Tensor,
+    ahead_frames: int,
+    state: State,
+    names: tuple[str, ...] = NOTE_HEADS,
 ) -> tuple[Heads, State]:
     """The heads of the step of frames that ends `ahead_frames` before `[1, samples]` does.
 
@@ -32,8 +37,8 @@ def predict_latest(
     is given with the next step's audio; an empty one starts afresh.
     """
     step_frames, unwanted = model.stream_step_frames, ahead_frames
-    if (stepper := model.stepper(audio, tuning)) is None:
-        heads = forward(model, audio, tuning, model.note_heads)
+    if (stepper := model.stepper(audio, tuning, names)) is None:
+        heads = forward(model, audio, tuning, names)
     else:
         stop = samples_to_num_frames(audio.shape[1], model.hop_samples) - model.margin_frames
         start = stop - step_frames if state else model.margin_frames
@@ -50,8 +55,15 @@ def predict_latest(
 class LivePredictor:
     """Each frame is predicted once `ahead_frames` more have been heard."""
 
-    def __init__(self, model: Transcriber, ahead_frames: int, tuning_cents: float | None) -> None:
-        self._model = model
+    def __init__(
+        self,
+        model: Transcriber,
+        ahead_frames: int,
+        tuning_cents: float | None,
+        *,
+        with_parts: bool = False,
+    ) -> None:
+        self._model, extra = model, ("part",) * with_parts
         self.step_samples = model.stream_step_frames * model.hop_samples
         window_samples = self.step_samples + 2 * model.context_frames * model.hop_samples
         self._audio = np.zeros(max(window_samples, _VOTING_SAMPLES), np.float32)
@@ -65,8 +77,12 @@ class LivePredictor:
 
         def predict(audio: tf.Tensor, tuning: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
             window = audio[tf.newaxis, -window_samples:]
-            heads, state = predict_latest(model, window, tuning, ahead_frames, state)
-            return tf.stack([*to_activations(heads, NOTE_HEADS).values()]), state
+            heads, state = predict_latest(
+                model, window, tuning, ahead_frames, state, model.note_heads + extra
+            )
+            found = to_activations(heads, NOTE_HEADS + extra)
+            parts = tf.unstack(found.pop("part"), len(model.parts), axis=2) if extra else []
+            return tf.stack([*found.values(), *parts]), state
 
         # Both kinds of step are traced now, and not while the music plays.
         function, silence = tf.function(predict, autograph=False), tf.constant(self._audio)
@@ -78,7 +94,7 @@ class LivePredictor:
                 self._onward(silence, tf.constant(0.0), state)
 
     def __call__(self, step: np.ndarray) -> np.ndarray:
-        """`[step_samples]` to the next `[NOTE_HEADS, frames, 88]`, which begin at frame 0."""
+        """`[step_samples]` to the next `[NOTE_HEADS and any parts, frames, 88]`, from frame 0."""
         self._audio = np.concatenate([self._audio[len(step) :], step], dtype=np.float32)
         self._follow_level_and_tuning(step)
         audio = tf.constant(np.float32(self._gain) * self._audio)

@@ -1,12 +1,13 @@
 """The settings of transcription that a user can change. Checking them needs no TensorFlow."""
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from countem_tf.errors import InputError
 from countem_tf.notes import HIGHEST_PITCH, LOWEST_PITCH
 from countem_tf.scores.cells import name_to_pitch, to_number
+from countem_tf.scores.parts import to_names
 
 MAX_TUNING_CENTS = 200
 #: Half of the front end's longest window.
@@ -21,6 +22,8 @@ SOUND_HELP = (
     "Which sound to hear: left, right, channel3, track2, or several as in track2,left. "
     "Default: all channels but timecode, of the first track that is not silent."
 )
+SEPARATE_HELP = "Give each part its own MIDI track, and a column in the CSV."
+PARTS_HELP = "Keep only these of the model's parts, as A,B."
 TUNING_HELP = "How far the recordings lie above A440; -101 is A415. Default: estimated for each."
 
 
@@ -33,6 +36,12 @@ class NoteOptions:
     lowest_pitch: int
     highest_pitch: int
     min_note_seconds: float
+    separate: bool
+    parts: tuple[str, ...]
+
+    @property
+    def needs_parts(self) -> bool:
+        return self.separate or bool(self.parts)
 
     @classmethod
     def of(
@@ -42,6 +51,8 @@ class NoteOptions:
         lowest_pitch: int | str | None = None,
         highest_pitch: int | str | None = None,
         min_note_seconds: float | None = None,
+        separate: bool = False,
+        parts: str | Iterable[str] = (),
     ) -> "NoteOptions":
         """Checks the values. A pitch is a MIDI number or a name."""
         lowest = _to_pitch(lowest_pitch, "lowest_pitch", LOWEST_PITCH)
@@ -53,7 +64,8 @@ class NoteOptions:
             )
         advice = f"0 to {_MOST_MIN_NOTE_S} seconds, such as 0.1"
         _check(min_note_seconds, "min_note_seconds", lambda s: 0 <= s <= _MOST_MIN_NOTE_S, advice)
-        return cls(bool(bends), bool(monophonic), lowest, highest, min_note_seconds or 0.0)
+        limits = lowest, highest, min_note_seconds or 0.0
+        return cls(bool(bends), bool(monophonic), *limits, bool(separate), to_names(parts))
 
 
 def check_onset_threshold(threshold: float | None) -> None:

@@ -11,6 +11,7 @@ from typing import Any
 import tensorflow as tf
 
 from countem_tf.audio.level import BLOCK_SAMPLES
+from countem_tf.inference import parts
 from countem_tf.inference.chunks import to_activations
 from countem_tf.inference.decode import PEAK_RADIUS_S, SLOW_START_S, shortest_note_s, whole_frames
 from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
@@ -56,7 +57,9 @@ def to_onnx(model: Transcriber) -> bytes:
 def _function(model: Transcriber) -> Any:
     def predict(audio: tf.Tensor, tuning_cents: tf.Tensor) -> Heads:
         features = model.portable_features(audio, tuning_cents / 100)
-        return to_activations(model.heads(features, model.note_heads, False), NOTE_HEADS)
+        extra = ("part",) * bool(model.parts)
+        heads = model.heads(features, model.note_heads + extra, False)
+        return to_activations(heads, NOTE_HEADS + extra)
 
     return tf.function(predict, input_signature=_INPUTS, autograph=False)
 
@@ -75,4 +78,19 @@ def _metadata(model: Transcriber) -> dict[str, Any]:
         "peak_radius_frames": whole_frames(PEAK_RADIUS_S, model),
         "slow_start_frames": whole_frames(SLOW_START_S, model),
         "min_note_s": shortest_note_s(model),
+        **(_of_parts(model) if model.parts else {}),
+    }
+
+
+def _of_parts(model: Transcriber) -> dict[str, Any]:
+    return {
+        "parts": model.parts,
+        "programs": model.programs,
+        "part_frames": model.part_frames,
+        "earlier_notes": parts.EARLIER_NOTES,
+        "overlap_s": parts.OVERLAP_S,
+        "rest_s": parts.REST_S,
+        "leap_semitones": parts.LEAP_SEMITONES,
+        "line_weight": parts.LINE_WEIGHT,
+        "unison_threshold": parts.UNISON_THRESHOLD,
     }

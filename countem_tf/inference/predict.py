@@ -14,7 +14,7 @@ from tqdm import tqdm
 from countem_tf.audio.level import level_gain, level_rms
 from countem_tf.errors import InputError
 from countem_tf.inference.activations import Activations
-from countem_tf.inference.chunks import plan_chunks, predict_chunk
+from countem_tf.inference.chunks import head_shape, plan_chunks, predict_chunk
 from countem_tf.inference.tuning import (
     WINDOW_SAMPLES,
     Tuning,
@@ -23,7 +23,6 @@ from countem_tf.inference.tuning import (
     window_starts,
 )
 from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
-from countem_tf.notes import NUM_KEYS
 from countem_tf.system.cores import usable_cores
 from countem_tf.system.devices import visible_gpus
 from countem_tf.timing import samples_to_num_frames
@@ -102,6 +101,7 @@ class Predictor:
         self._model = model
         self._tuning = model.tuning_to_hear(tuning_cents)
         self._heads = tuple(name for name in model.note_heads if name == "onset" or name in heads)
+        self._heads += ("part",) * ("part" in heads and bool(model.parts))
         self._strategy = strategy
         self._num_replicas = 1 if strategy is None else len(strategy.extended.worker_devices)
         self._estimated_tunings: dict[str, Tuning] = {}
@@ -152,7 +152,10 @@ class Predictor:
     def _begin(self, source: StoredAudio, pool: ThreadPoolExecutor, warmed: Future[None]) -> _Begun:
         model = self._model
         num_frames = samples_to_num_frames(source.num_samples, model.hop_samples)
-        heads = {name: np.empty((num_frames, NUM_KEYS), np.float32) for name in self._heads}
+        heads = {
+            name: np.empty((num_frames, *head_shape(model, name)), np.float32)
+            for name in self._heads
+        }
         gain = np.float32(level_gain(source.level_rms, model.target_rms))
         # The pool works in order, so this is under way before any chunk waits for it.
         tuning = pool.submit(self._tuning_of, source, gain)
@@ -175,9 +178,7 @@ class Predictor:
         multiple = self._chunks_side_by_side(num_frames)
         plan = np.stack(plan_chunks(model, source.num_samples, multiple), axis=1)
         return _Begun(
-            Activations(
-                model.hop_samples, heads["onset"], heads.get("sustain"), heads.get("velocity")
-            ),
+            replace(Activations(model.hop_samples, heads["onset"]), **heads),  # type: ignore[arg-type]
             tuning,
             [pool.submit(run, row) for row in plan.reshape(-1, self._num_replicas, 4).tolist()],
         )
@@ -227,9 +228,11 @@ class Predictor:
 
 
 @functools.lru_cache(maxsize=1)
-def shared_predictor(model: Transcriber, tuning_cents: float | None, /) -> Predictor:
+def shared_predictor(
+    model: Transcriber, tuning_cents: float | None, with_parts: bool = False, /
+) -> Predictor:
     """Calls in a loop with one model share a traced graph."""
-    return Predictor(model, tuning_cents=tuning_cents)
+    return Predictor(model, (*NOTE_HEADS, *["part"] * with_parts), tuning_cents=tuning_cents)
 
 
 def _tuning_windows(source: StoredAudio, gain: np.float32) -> Iterator[np.ndarray]:

@@ -15,13 +15,14 @@ _TAKEOVER_RATIO = 0.8
 
 
 def select_notes(notes: Notes, activations: Activations, options: NoteOptions) -> Notes:
-    """Notes out of range go first, so that they cannot displace the line."""
+    """Notes out of range go first, so that they cannot displace the line. Each part has one."""
     notes = notes.select(
         (notes.pitch >= options.lowest_pitch) & (notes.pitch <= options.highest_pitch)
     )
     notes = notes.select(notes.offset_s - notes.onset_s >= options.min_note_seconds)
     if options.monophonic:
-        notes = _one_line(notes, activations)
+        lines = (_one_line(notes.select(own), activations) for own in notes.groups("part").values())
+        notes = Notes.merged(lines)
     return notes.select(notes.offset_s - notes.onset_s >= options.min_note_seconds)
 
 

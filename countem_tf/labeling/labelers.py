@@ -10,6 +10,7 @@ from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.matched import matched_labels
 from countem_tf.labeling.pair import Pair
 from countem_tf.labeling.partials import hears_partials
+from countem_tf.labeling.parts import share_out_parts
 from countem_tf.labeling.supervised import supervised_labels
 from countem_tf.labeling.top_k import top_k_labels
 from countem_tf.labeling.unwritten import Unwritten
@@ -53,6 +54,8 @@ def label_pair(pair: Pair) -> Labels:
     name = pair.settings.labeler
     labeler = _BY_NAME["counted" if name == "matched" and isinstance(pair.score, Counts) else name]
     labels, heard = labeler(pair), pair.peaks.activations
+    if labeler in (counted_labels, top_k_labels):
+        labels = replace(labels, notes=share_out_parts(pair, labels.notes))
     if name != "supervised" and not hears_partials(pair.peaks, labels.notes):
         sounding = unlabelled_sustain(labels.notes, heard, pair.model.sustain_threshold)
         labels = replace(labels, sounding=sounding)

@@ -22,6 +22,13 @@ class Labels:
     others: Notes = field(default_factory=Notes.of)
     #: Where a key is heard to sound though no label says so. Its sustain is trained to stay.
     sounding: Notes = field(default_factory=Notes.of)
+    #: Where a label is a unison, the notes of the parts other than its own.
+    doubles: Notes = field(default_factory=Notes.of)
+
+    @cached_property
+    def by_part(self) -> Notes:
+        """The notes that each part plays."""
+        return Notes.merged([self.notes, self.doubles]) if len(self.doubles) else self.notes
 
     @cached_property
     def all_notes(self) -> Notes:
@@ -31,7 +38,7 @@ class Labels:
         """Part of the run folder's format. Empty tables are left out."""
         tables = {f.name: getattr(self, f.name) for f in fields(self) if f.type is Notes}
         rows = {name: x.rows() for name, x in tables.items() if len(x) or x is self.notes}
-        columns = {"notes": self.notes.columns_to_tree()}
+        columns = {name: tables[name].columns_to_tree() for name in ("notes", "doubles")}
         return {"rows": rows, "columns": columns, "tuning_semitones": self.tuning_semitones}
 
     @classmethod

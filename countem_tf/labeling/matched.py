@@ -11,8 +11,10 @@ from countem_tf.labeling.matching import match_notes
 from countem_tf.labeling.ornaments import ornament_signs, play_out_ornaments
 from countem_tf.labeling.pair import Pair
 from countem_tf.labeling.partials import hears_partials
+from countem_tf.labeling.parts import doubling
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import DEFAULT_VELOCITY, LOWEST_PITCH, Notes
+from countem_tf.scores.score import Score
 from countem_tf.timing import frames_to_seconds
 
 
@@ -27,9 +29,10 @@ def matched_labels(pair: Pair) -> Labels:
     kept = matches.credible
     onset_s = np.maximum(matches.onset_s[kept], 0)
     offset_s = note_offsets(peaks, alignment, matches.onset_s)[kept]
-    written = alignment.notes.select(kept).changed(
-        onset_s=onset_s, offset_s=np.maximum(offset_s, onset_s + MIN_NOTE_S)
-    )
+    offset_s = np.maximum(offset_s, onset_s + MIN_NOTE_S)
+    written = alignment.notes.select(kept).changed(onset_s=onset_s, offset_s=offset_s)
+    assert isinstance(pair.score, Score)
+    doubles = doubling(pair.score, alignment.notes.select(kept), onset_s, offset_s)
     is_spare = matches.spare(peaks.is_clear)
     spare_s = np.maximum(peak_s[is_spare], 0)
     spare = Notes.of(spare_s, spare_s, peaks.key[is_spare] + LOWEST_PITCH)
@@ -43,7 +46,7 @@ def matched_labels(pair: Pair) -> Labels:
         unwritten_ornaments(peaks.onsets(is_sure & is_spare), notes),
         all_keys(alignment.gaps_s),
     ]
-    return Labels(notes, Notes.merged(masks))
+    return Labels(notes, Notes.merged(masks), doubles=_as_heard(peaks, doubles))
 
 
 def _as_heard(peaks: Peaks, notes: Notes) -> Notes:

@@ -1,6 +1,6 @@
 """What every labeler takes: one recording's peaks, paired with its score or counts."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from countem_tf.alignment.align import Alignment, align
@@ -81,3 +81,21 @@ class Pair:
                 onset_s, found.notes.pitch, activations, settings.window_seconds, found.gaps_s
             )
         return exact.with_noise(settings.histogram_noise, seed=settings.seed, name=self.name)
+
+    @cached_property
+    def part_histograms(self) -> dict[str, Histograms]:
+        """Each part's, in the same windows, if the score or the counts name parts."""
+        whole, score = self.histograms, self.score
+        if isinstance(score, Counts):
+            each = () if score.part_counts is None else score.part_counts
+            return {n: replace(whole, counts=x) for n, x in zip(score.parts, each, strict=True)}
+        found, activations = self.alignment, self.peaks.activations
+        onset_s = score.notes.onset_s if self.aligned else found.onset_s
+        window_s, parts = self.settings.window_seconds, found.notes.groups("part")
+        return {
+            name: notes_to_histograms(
+                onset_s[own], found.notes.pitch[own], activations, window_s, found.gaps_s
+            )
+            for name, own in parts.items()
+            if name
+        }

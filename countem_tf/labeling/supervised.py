@@ -13,7 +13,11 @@ if TYPE_CHECKING:
 
 def supervised_labels(pair: "Pair") -> Labels:
     """The activations play no part."""
-    return Labels(aligned_notes(pair.score, pair.aligned))
+    from countem_tf.labeling.parts import doubling
+
+    notes = aligned_notes(pair.score, pair.aligned)
+    assert isinstance(pair.score, Score)
+    return Labels(notes, doubles=doubling(pair.score, notes, notes.onset_s, notes.offset_s))
 
 
 def aligned_notes(score: Score | Counts, aligned: bool) -> Notes:

@@ -6,7 +6,7 @@ oneDNN runs one on a batch of one hundreds of times slower.
 """
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import keras
@@ -16,6 +16,7 @@ import tensorflow as tf
 from countem_tf.models import harmonics
 from countem_tf.models.contract import NOTE_HEADS, Heads, State, Stepper, Transcriber
 from countem_tf.models.ops import ops_for
+from countem_tf.models.part_head import PartHead
 from countem_tf.models.portable import portable_spectra
 from countem_tf.models.taps import padded_taps, plain_taps
 from countem_tf.notes import NUM_KEYS
@@ -48,6 +49,8 @@ class CompactTranscriber(Transcriber):
         blocks: int = 6,
         hop_samples: int = 512,
         registers: int = 0,
+        parts: Sequence[str] = (),
+        programs: Sequence[int] = (),
         **kwargs: Any,
     ) -> None:
         super().__init__(**kwargs)
@@ -65,6 +68,12 @@ class CompactTranscriber(Transcriber):
             dtype="float32",
             name="readout",
         )
+        # The stem's output, the middle block's and the last one's.
+        self._depths = tuple(sorted({0, blocks // 2, blocks}))
+        if parts:
+            self.parts, self.programs = tuple(parts), tuple(programs or [-1] * len(parts))
+            self.format_version, self.all_heads = 3, (*NOTE_HEADS, "part")
+            self.part_head = PartHead(len(self._depths), len(parts))
         self._frame_multiple = max(dilations)
         self.margin_frames = -(-harmonics.MARGIN_SAMPLES // hop_samples)
         self.context_frames = sum(dilations) + self.margin_frames
@@ -84,32 +93,64 @@ class CompactTranscriber(Transcriber):
         stem, blocks = self._prepare()
         batch, frames = tf.shape(features)[0], tf.shape(features)[1]
         padding = self._padding(frames)
-        hidden = stem(features, padding)
+        depths = [stem(features, padding)]
         for dilation_frames, taps, bias, mix in blocks:
             shift = dilation_frames * batch * NUM_KEYS
-            hidden = mix(padded_taps(taps, bias, hidden, shift), hidden)
-        return self._read_out(hidden, batch, padding, names)
+            depths.append(mix(padded_taps(taps, bias, depths[-1], shift), depths[-1]))
+        heads = self._read_out(depths[-1], batch, padding)
+        if "part" in names:
+            logits = self.part_head.prepare()([depths[index] for index in self._depths])
+            heads["part"] = tf.transpose(_by_frame(logits, batch, padding), [1, 0, 2, 3])
+        return {name: heads[name] for name in names}
 
-    def stepper(self, audio: tf.Tensor, tuning_semitones: tf.Tensor) -> Stepper:
-        """The state is the end of each block's input, so no frame is computed twice."""
+    def stepper(
+        self, audio: tf.Tensor, tuning_semitones: tf.Tensor, names: tuple[str, ...] = NOTE_HEADS
+    ) -> Stepper:
+        """The state is the end of each block's input, so no frame is computed twice.
+
+        For the part head it also has the rows of earlier depths that the last has yet to reach.
+        """
         stem, blocks = self._prepare()
         spectra = harmonics.Spectra(self.hop_samples, tuning_semitones)
         pieces = spectra.cut(audio)
         frames = samples_to_num_frames(tf.shape(audio)[1], self.hop_samples)
         shapes = [(block.dilation_frames * NUM_KEYS, self.channels) for block in self.blocks]
         zeros = [tf.zeros(shape, self.compute_dtype) for shape in shapes]
+        to_parts, early = (
+            (self.part_head.prepare(), self._depths[:-1]) if "part" in names else (None, ())
+        )
 
         def step(start: Any, stop: Any, state: State, is_last: Any) -> tuple[Heads, State]:
             padding = tf.where(tf.equal(stop, frames), self._padding(frames), 0)
-            hidden, kept = stem(spectra.at(pieces, tf.range(start, stop)), padding), []
-            for (_, taps, bias, mix), past, zero in zip(blocks, state, zeros, strict=True):
+            depths, kept = [stem(spectra.at(pieces, tf.range(start, stop)), padding)], []
+            for (_, taps, bias, mix), past, zero in zip(blocks, state, zeros, strict=False):
                 shift = zero.shape[0]
-                rows = tf.concat([past, hidden, zero[: shift * tf.cast(is_last, tf.int32)]], 0)
+                rows = tf.concat([past, depths[-1], zero[: shift * tf.cast(is_last, tf.int32)]], 0)
                 kept.append(rows[-2 * shift :])
-                hidden = mix(plain_taps(taps, bias, rows, shift), rows[shift:-shift])
-            return self._read_out(hidden, 1, padding, NOTE_HEADS), kept
+                depths.append(mix(plain_taps(taps, bias, rows, shift), rows[shift:-shift]))
+            heads = self._read_out(depths[-1], 1, padding)
+            if to_parts:
+                ready, waiting = tf.shape(depths[-1])[0], state[len(blocks) :]
+                queues = [tf.concat([x, depths[i]], 0) for x, i in zip(waiting, early, strict=True)]
+                kept += [queue[ready:] for queue in queues]
+                logits = to_parts([*(queue[:ready] for queue in queues), depths[-1]])
+                heads["part"] = tf.reshape(
+                    _by_frame(logits, 1, padding), [1, -1, NUM_KEYS, len(self.parts)]
+                )
+            return {name: heads[name] for name in names}, kept
 
-        return Stepper(step, zeros)
+        return Stepper(step, zeros + [zeros[0][:0] for _ in early])
+
+    def with_parts(self, names: Sequence[str], programs: Sequence[int]) -> Transcriber:
+        if set(names) <= set(self.parts):
+            return self
+        grown = type(self)(**{**self.get_config(), "parts": names, "programs": programs})
+        grown.build()
+        for old, new in zip(self.layers, grown.layers, strict=False):
+            # What a part head has learnt of timbre serves other parts too, but for its readout.
+            count = 2 if isinstance(old, PartHead) else len(old.weights)
+            new.set_weights(old.get_weights()[:count] + new.get_weights()[count:])
+        return grown
 
     @property
     def stream_step_frames(self) -> int:
@@ -126,19 +167,13 @@ class CompactTranscriber(Transcriber):
         # Not `-frames % multiple`, which tf2onnx turns into a negative number.
         return (self._frame_multiple - frames % self._frame_multiple) % self._frame_multiple
 
-    def _read_out(
-        self, hidden: tf.Tensor, batch: Any, padding: tf.Tensor, names: tuple[str, ...]
-    ) -> Heads:
-        """Rows to float32 `[batch, frames, 88]` for each name, without the `padding` frames."""
+    def _read_out(self, hidden: tf.Tensor, batch: Any, padding: tf.Tensor) -> Heads:
+        """Rows to float32 `[batch, frames, 88]` for each of `NOTE_HEADS`."""
         operands = hidden, self.readout.kernel, self.readout.bias
         rows, kernel, bias = (tf.cast(operand, tf.float32) for operand in operands)
-        outputs = tf.nn.bias_add(rows @ kernel, bias)
-        outputs = tf.reshape(outputs, [-1, batch, NUM_KEYS, len(NOTE_HEADS)])
-        # On a CPU a slice's gradient is slow, and a split's is not.
-        outputs = tf.split(outputs, tf.stack([tf.shape(outputs)[0] - padding, padding]))[0]
+        outputs = _by_frame(tf.nn.bias_add(rows @ kernel, bias), batch, padding)
         onset, sustain, velocity = tf.unstack(tf.transpose(outputs, [3, 1, 0, 2]), len(NOTE_HEADS))
-        heads = {"onset": onset, "sustain": sustain, "velocity": tf.sigmoid(velocity + 3.0)}
-        return {name: heads[name] for name in names}
+        return {"onset": onset, "sustain": sustain, "velocity": tf.sigmoid(velocity + 3.0)}
 
     def onset_target(self, distance_frames: tf.Tensor) -> tf.Tensor:
         # The nearest frame is always 1, so a threshold does not care where in a frame a note falls.
@@ -152,7 +187,15 @@ class CompactTranscriber(Transcriber):
         sizes = {"channels": self.channels, "blocks": len(self.blocks)}
         # Without registers it is a model of format 1, which has no such entry.
         sizes |= {"registers": self.stem.registers} if self.stem.registers else {}
+        sizes |= {"parts": [*self.parts], "programs": [*self.programs]} if self.parts else {}
         return {**super().get_config(), **sizes, "hop_samples": self.hop_samples}
+
+
+def _by_frame(rows: tf.Tensor, batch: Any, padding: tf.Tensor) -> tf.Tensor:
+    """`[rows, n]` to `[frames, batch, 88, n]`, without the `padding` frames."""
+    outputs = tf.reshape(rows, [-1, batch, NUM_KEYS, rows.shape[-1]])
+    # On a CPU a slice's gradient is slow, and a split's is not.
+    return tf.split(outputs, tf.stack([tf.shape(outputs)[0] - padding, padding]))[0]
 
 
 class Stem(keras.layers.Layer):

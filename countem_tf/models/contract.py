@@ -1,7 +1,7 @@
 """What every architecture offers, so that nothing above `models/` asks which one it has."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextvars import ContextVar
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ from countem_tf.errors import InputError
 from countem_tf.system.devices import visible_gpus
 
 #: The latest that can be read. A model is saved in the earliest format that can hold it.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 NOTE_HEADS = ("onset", "sustain", "velocity")
 #: True while a graph is traced for export, when no op may need a GPU.
 EXPORTING = ContextVar("exporting", default=False)
@@ -25,7 +25,7 @@ class Stepper(NamedTuple):
     """The forward pass over one piece of audio, taken a few frames at a time.
 
     `step(start, stop, state, is_last)` hears the frames from `start` to `stop`, and returns the
-    `NOTE_HEADS` of the next frames whose context is now whole, with the state for the next step.
+    named heads of the next frames whose context is now whole, with the state for the next step.
     With `is_last` it returns all frames up to `stop`, and its state is of no further use.
     """
 
@@ -51,6 +51,7 @@ class Transcriber(keras.Model):
 
     Heads are logits, except `velocity`, which is the MIDI velocity over 127. Beside `NOTE_HEADS` a
     model may have `offset` and `activation` (a first estimate of `sustain`), used in training.
+    One with `parts` has `part`, `[batch, frames, 88, parts]`: who plays a note, if there is one.
 
     The forward pass is `features` and then `heads`. A model may also offer it as a `stepper`.
     Only `hop_samples` and `heads` have no default.
@@ -79,6 +80,11 @@ class Transcriber(keras.Model):
     default_tuning_semitones: float | None = 0.0
     #: Every head; pre-training trains them all.
     all_heads: tuple[str, ...] = NOTE_HEADS
+    #: The names of the parts that it tells apart, and each one's General MIDI program, or -1.
+    parts: tuple[str, ...] = ()
+    programs: tuple[int, ...] = ()
+    #: For how many frames from a note's onset the `part` head speaks of it.
+    part_frames: int = 64
     #: True if onsets have weights of their own, so that EM need not touch the other heads.
     has_separate_heads: bool = False
 
@@ -120,7 +126,12 @@ class Transcriber(keras.Model):
     @property
     def em_heads(self) -> tuple[str, ...]:
         """What EM computes and trains: onsets, and any head that would drift with them."""
-        return ("onset",) if self.has_separate_heads else self.note_heads
+        shared = *self.note_heads, *["part"] * ("part" in self.all_heads)
+        return ("onset",) if self.has_separate_heads else shared
+
+    def with_parts(self, names: Sequence[str], programs: Sequence[int]) -> "Transcriber":
+        """A copy that can learn to tell these parts apart; itself if it cannot, or has them."""
+        return self
 
     def tuning_to_hear(self, tuning_cents: float | None) -> float | None:
         """In semitones: the one that is asked for, or else its default."""
@@ -128,7 +139,9 @@ class Transcriber(keras.Model):
             raise InputError("--tuning_cents is given, but this model hears only at A440. Omit it.")
         return self.default_tuning_semitones if tuning_cents is None else tuning_cents / 100
 
-    def stepper(self, audio: tf.Tensor, tuning_semitones: tf.Tensor) -> Stepper | None:
+    def stepper(
+        self, audio: tf.Tensor, tuning_semitones: tf.Tensor, names: tuple[str, ...] = NOTE_HEADS
+    ) -> Stepper | None:
         """Steps over `[1, samples]`. Without them, each chunk or live step takes a forward pass."""
         return None
 

@@ -1,5 +1,6 @@
 """Onsets and Frames (Hawthorne et al.) as NoteEM and CountEM have it: the paper's Sy."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import keras
@@ -20,6 +21,7 @@ from countem_tf.models.stacks import (
     to_keys,
 )
 from countem_tf.notes import NUM_KEYS
+from countem_tf.scores.parts import program_names
 
 UNITS_PER_WIDTH = 16
 PUBLISHED_HOP_SAMPLES = 512
@@ -32,7 +34,7 @@ class OnsetsAndFrames(Transcriber):
     `width` is the authors' model complexity: a stack starts with that many channels and has 16
     times as many units. The onset stack is `onset_ratio` times as wide as the others. It and the
     velocity stack give `instruments` groups of 88 keys. The last group stands for any instrument,
-    and is the one that the heads return.
+    and is the one that the heads return. The others are its parts, which `programs` name.
     """
 
     positive_weight = 2.0
@@ -41,6 +43,7 @@ class OnsetsAndFrames(Transcriber):
     # Together 640 frames, the length of the authors' training segments.
     chunk_frames = 512
     context_frames = 64
+    part_frames = 1
 
     def __init__(
         self,
@@ -48,6 +51,7 @@ class OnsetsAndFrames(Transcriber):
         width: int = 64,
         onset_ratio: float = 1.5,
         instruments: int = 1,
+        programs: Sequence[int] = (),
         hop_samples: int = PUBLISHED_HOP_SAMPLES,
         **kwargs: Any,
     ) -> None:
@@ -55,6 +59,10 @@ class OnsetsAndFrames(Transcriber):
         self.width = width
         self.onset_ratio = onset_ratio
         self.instruments = instruments
+        if programs:
+            self.format_version = 3
+        self.programs = tuple(programs or [-1] * (instruments - 1))
+        self.parts = tuple(program_names(self.programs))
         self.hop_samples = hop_samples
         units = UNITS_PER_WIDTH * width
         onset_units = round(onset_ratio * units)
@@ -84,11 +92,13 @@ class OnsetsAndFrames(Transcriber):
 
     def heads(self, features: tf.Tensor, names: tuple[str, ...], training: bool = False) -> Heads:
         found = {}
-        if "onset" in names or "sustain" in names:
+        if {"onset", "sustain", "part"} & set(names):
             onsets = run_stack(
                 self.onset_stack, features, learns="onset" in names, training=training
             )
             found["onset"] = onsets[..., -NUM_KEYS:]
+        if "part" in names:
+            found["part"] = tf.stack(tf.split(onsets, self.instruments, axis=-1)[:-1], axis=-1)
         if "offset" in names or "sustain" in names:
             found["offset"] = run_stack(
                 self.offset_stack, features, learns="offset" in names, training=training
@@ -111,6 +121,7 @@ class OnsetsAndFrames(Transcriber):
             "onset_ratio": self.onset_ratio,
             "instruments": self.instruments,
             "hop_samples": self.hop_samples,
+            **({"programs": [*self.programs]} if max(self.programs, default=-1) >= 0 else {}),
         }
 
 

@@ -21,6 +21,8 @@ def write_outputs(
     activations: Activations,
     title: str = "",
     checked: "tuple[Pair, Verdict] | None" = None,
+    *,
+    separate: bool = False,
     **midi_options: Any,
 ) -> list[Path]:
     """Writes a file for each of the folder's suffixes, and returns their paths.
@@ -34,9 +36,9 @@ def write_outputs(
     paths = [folder.claim(recording, suffix) for suffix in suffixes]
     for path in paths:
         if path.suffix == ".mid":
-            write_midi(path, notes, **midi_options)
+            write_midi(path, notes, separate=separate, **midi_options)
         elif path.suffix == ".csv":
-            write_note_table(path, notes)
+            write_note_table(path, notes, separate=separate)
         elif path.suffix == ".html":
             from countem_tf.report import page
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from countem_tf.errors import InputError
 from countem_tf.system.file_tree import folded, listed
 
-PARTS_HELP = "Read only these parts of a score, as A,B. `count --by_part` shows their names."
+PARTS_HELP = "Only these parts of a score, as A,B. `count --by_part` shows their names."
 _MOST_LETTERS = 80
 
 
@@ -36,6 +36,15 @@ def distinct_names(names: Iterable[str]) -> list[str]:
             name = f"{name[: _MOST_LETTERS - 8]} {taken[key]}"
         distinct.append(name)
     return distinct
+
+
+def program_names(programs: Sequence[int]) -> list[str]:
+    """General MIDI's names, and `Part 3` for a third whose program is not known."""
+    if max(programs, default=-1) < 0:
+        return [f"Part {number + 1}" for number in range(len(programs))]
+    from pretty_midi import program_to_instrument_name
+
+    return distinct_names(map(program_to_instrument_name, programs))
 
 
 def to_names(parts: str | Iterable[str]) -> tuple[str, ...]:

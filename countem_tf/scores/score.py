@@ -49,6 +49,18 @@ class Score:
         """What should be heard: the likelier reading, with unisons merged."""
         return merge_unisons(self.written.likely())
 
+    def mapped(self, change: Callable[[Notes], Notes]) -> "Score":
+        """With every way of playing it changed alike."""
+        ways = tuple(Unfolding(way.description, change(way.written)) for way in self.unfoldings)
+        if not (movements := self.movements):
+            return Score(change(self.written), ways)
+
+        def select(first: int, last: int) -> tuple[str, Score]:
+            name, score = movements.select(first, last)
+            return name, score.mapped(change)
+
+        return Score(change(self.written), ways, Movements(movements.outlines, select))
+
     def by_part(self) -> dict[str, Notes]:
         """What each part plays. Two parts in unison have a note each."""
         notes = self.written.likely()

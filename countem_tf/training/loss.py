@@ -5,6 +5,7 @@ import tensorflow as tf
 # Sustain has ten times as many positive frames as onsets have, and would drown them.
 _SUSTAIN_WEIGHT = 0.3
 _VELOCITY_WEIGHT = 12.0
+_PART_WEIGHT = 0.1
 
 
 def head_losses(
@@ -18,6 +19,11 @@ def head_losses(
             # A velocity of 0 is one that is not known.
             mask = _VELOCITY_WEIGHT * targets["onset"] * tf.sign(target)
             cells = mask * tf.square(output - target)
+        elif name == "part":
+            # Only within notes whose part is known.
+            mask = _PART_WEIGHT * targets["sustain"] * tf.sign(tf.reduce_max(target, axis=3))
+            each = tf.nn.sigmoid_cross_entropy_with_logits(target, output)
+            cells = mask * tf.reduce_sum(each, axis=3)
         elif name in ("onset", "offset"):
             mask = positive_weight * target + (1 - target)
             cells = mask * tf.nn.sigmoid_cross_entropy_with_logits(target, output)

@@ -45,6 +45,7 @@ class Crops:
         taught: Sequence[tuple[str, ...]] = (),
     ) -> None:
         self._taught = taught
+        self._played = [_with_part_numbers(labels, model) for _, labels in recordings]
         self._model, self._recordings, self._settings = model, recordings, settings
         #: What stopped the reading of a crop. tf.data itself passes on only an error's text.
         self.failure: InputError | None = None
@@ -81,16 +82,16 @@ class Crops:
     @tf.autograph.experimental.do_not_convert
     def _crop(self, number: tf.Tensor) -> dict[str, tf.Tensor]:
         audio, semitones, is_taught, *tables = tf.numpy_function(
-            self._read, [number], [tf.float32] * 7, stateful=False
+            self._read, [number], [tf.float32] * 8, stateful=False
         )
-        audio, (notes, ignored, extent, sounding) = shift_crop(
+        audio, (notes, ignored, extent, *more) = shift_crop(
             tf.reshape(audio, [-1]),
             [tf.reshape(table, [-1, 4]) for table in tables],
             tf.reshape(semitones, []),
             self._padded_samples,
         )
         num_frames = samples_to_num_frames(self._crop_samples, self._model.hop_samples)
-        targets = notes_to_targets(self._model, notes, ignored, extent, num_frames, sounding)
+        targets = notes_to_targets(self._model, notes, ignored, extent, num_frames, *more)
         if any(self._taught):
             targets["is_taught"] = tf.reshape(is_taught, [len(self._model.em_heads)]) > 0
         return {"audio": audio[: self._crop_samples], **targets}
@@ -118,7 +119,7 @@ class Crops:
 
         start_s, end_s = start / SAMPLE_RATE_HZ, (start + length) / SAMPLE_RATE_HZ
         whole = Notes.of([0], [audio.num_samples / SAMPLE_RATE_HZ], [0])
-        spans = labels.all_notes, labels.ignored, whole, labels.sounding
+        spans = labels.all_notes, labels.ignored, whole, labels.sounding, self._played[index]
         tables = [_near(notes, start_s, end_s) for notes in spans]
         # Velocities follow the gain, or it would teach the model that loudness says nothing.
         velocity = tables[0][:, 3]
@@ -131,6 +132,15 @@ class Crops:
         taught = self._taught[index] if self._taught else ()
         is_taught = np.array([name in taught for name in self._model.em_heads], np.float32)
         return [samples, np.array(semitones, np.float32), is_taught, *tables]
+
+
+def _with_part_numbers(labels: Labels, model: Transcriber) -> Notes:
+    """The notes of the model's parts, each with its part's index as its velocity."""
+    if "part" not in model.all_heads:
+        return Notes.of()
+    notes, numbers = labels.by_part, {name: index for index, name in enumerate(model.parts)}
+    number = np.array([numbers.get(name, -1) for name in notes.column("part")], np.int32)
+    return Notes(notes.onset_s, notes.offset_s, notes.pitch, number).select(number >= 0)
 
 
 def _near(notes: Notes, start_s: float, end_s: float) -> np.ndarray:

@@ -17,11 +17,13 @@ def notes_to_targets(
     extent: tf.Tensor,
     num_frames: int,
     sounding: tf.Tensor,
+    played: tf.Tensor | None = None,
 ) -> dict[str, tf.Tensor]:
     """`[frames, 88]` targets, and the `weight` of each cell: 1 where its truth is known, else 0.
 
     `notes`, `ignored` and `sounding` are `[n, 4]`, as in `Labels`, and `extent` is `[1, 4]`, the
     span of the recording. Times count from the crop's start. Notes off the keyboard are dropped.
+    `played` has the notes whose part is known, with its index in place of the velocity.
     """
     frames = tf.range(num_frames, dtype=tf.float32)
 
@@ -41,6 +43,10 @@ def notes_to_targets(
     }
     if "offset" in model.all_heads:
         targets["offset"] = _by_key(model.onset_target(tf.abs(since(notes, 1))), notes)
+    if played is not None and "part" in model.all_heads:
+        spans = tf.maximum(covered(played), model.onset_target(tf.abs(since(played, 0))))
+        by_part = [tf.where(played[:, 3:] == i, spans, 0.0) for i in range(len(model.parts))]
+        targets["part"] = tf.sign(tf.stack([_by_key(own, played) for own in by_part], axis=-1))
 
     unknown = _by_key(tf.sign(covered(ignored)), ignored) * (1 - tf.sign(targets["onset"]))
     cut_frames = seconds_to_frames(_CUT_S, model.hop_samples)

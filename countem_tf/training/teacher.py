@@ -36,7 +36,7 @@ def with_taught_targets(
         outputs = teacher.heads(features, heads, False)
         return {
             name: tf.where(
-                batch["is_taught"][:, index, tf.newaxis, tf.newaxis],
+                tf.reshape(batch["is_taught"][:, index], [-1] + [1] * (given[name].shape.rank - 1)),
                 outputs[name] if name == "velocity" else tf.sigmoid(outputs[name]),
                 given[name],
             )

@@ -1,3 +1,5 @@
+import pytest
+
 from countem_tf.cli.main import main
 
 
@@ -19,3 +21,10 @@ def test_it_keeps_out_of_a_folder_of_the_users(tmp_path, capsys):
     assert main(["demo", f"--output_dir={tmp_path}"]) == 1
     assert "holds other files" in capsys.readouterr().err
     assert (tmp_path / "README.txt").read_text() == "mine"
+
+
+@pytest.mark.usefixtures("no_export", "no_pictures", "one_other_instrument")
+def test_the_duet_ends_with_each_parts_figures(tmp_path, capsys):
+    assert main(["demo", "--duet", f"--output_dir={tmp_path}", "--pieces=1", "--steps=9"]) == 0
+    by_part = capsys.readouterr().out.partition("By part")[2]
+    assert "fiddle" in by_part and "reed" in by_part

@@ -219,3 +219,12 @@ def test_noteem_leaves_out_the_programs_that_its_authors_do(tmp_path):
     track = load_tracks("noteem", root, "all")[0]
     for notes in track.read_score().notes, track.read_reference():
         assert notes.pitch.tolist() == [60, 61, 64, 65]
+
+
+@pytest.mark.parametrize(
+    ("dataset", "parts"),
+    [("urmp", {("violin", 40), ("trumpet", 56)}), ("musicnet", {("Acoustic Grand Piano", 0)})],
+)
+def test_ensembles_keep_their_parts(dataset, parts, tmp_path):
+    track = load_tracks(dataset, build_layout(dataset, tmp_path), "all")[0]
+    assert track.read_score().written.groups("part", "program").keys() == parts

@@ -1,6 +1,7 @@
 """Recognises a checkpoint's architecture and widths, and names the module behind each layer."""
 
 import logging
+from collections.abc import Sequence
 from pathlib import Path
 
 import keras
@@ -27,10 +28,13 @@ _CONV_BLOCKS = [f"conv_block{b}.{kind}{i}" for b in "1234" for i in "12" for kin
 _CRNN = (*_CONV_BLOCKS, "fc5", "bn5", "gru", "gru", "fc")
 
 
-def tensors_to_model(path: Path, tensors: Tensors, hop_samples: int | None = None) -> Transcriber:
+def tensors_to_model(
+    path: Path, tensors: Tensors, hop_samples: int | None = None, programs: Sequence[int] = ()
+) -> Transcriber:
     """The model that `read_checkpoint(path)` describes, under whatever keys it is nested.
 
     Onsets and Frames checkpoints do not record their hop; `None` stands for the published one.
+    Nor do they record which General MIDI `programs` their instrument outputs stand for.
     """
     found = [
         (name.removesuffix(mark), architecture)
@@ -50,8 +54,15 @@ def tensors_to_model(path: Path, tensors: Tensors, hop_samples: int | None = Non
     prefix, architecture = found[0]
     own = {name.removeprefix(prefix): t for name, t in tensors.items() if name.startswith(prefix)}
     weights = Weights(path, architecture, own)
+    parts = (
+        0 if architecture == "Kong" else weights.multiple_of(NUM_KEYS, "onset_stack.2.weight") - 1
+    )
+    if programs and len(programs) != parts:
+        raise InputError(
+            f"{path}: has outputs for {parts} instruments, and --programs names {len(programs)}."
+        )
     if architecture != "Kong":
-        return _to_onsets_and_frames(weights, hop_samples)
+        return _to_onsets_and_frames(weights, hop_samples, programs)
     if hop_samples not in (None, kong.Kong.hop_samples):
         raise InputError(
             f"{path}: is Kong's model, whose hop is always {kong.Kong.hop_samples} samples. "
@@ -60,7 +71,9 @@ def tensors_to_model(path: Path, tensors: Tensors, hop_samples: int | None = Non
     return _to_kong(weights)
 
 
-def _to_onsets_and_frames(weights: Weights, hop_samples: int | None) -> Transcriber:
+def _to_onsets_and_frames(
+    weights: Weights, hop_samples: int | None, programs: Sequence[int]
+) -> Transcriber:
     has_sustain = any(weights.has(f"{s}_stack.") for s in ("offset", "frame", "combined"))
     onset_units = _stack_units(weights, "onset_stack")
     instruments = weights.multiple_of(NUM_KEYS, "onset_stack.2.weight")
@@ -72,6 +85,7 @@ def _to_onsets_and_frames(weights: Weights, hop_samples: int | None) -> Transcri
         width=width,
         onset_ratio=onset_units / (width * onsets_frames.UNITS_PER_WIDTH),
         instruments=instruments,
+        programs=programs,
         hop_samples=hop_samples or onsets_frames.PUBLISHED_HOP_SAMPLES,
     )
     _fill(weights, model.onset_stack, "onset_stack.", *_CONV_STACK, "1.rnn", "2")
