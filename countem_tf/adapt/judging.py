@@ -5,7 +5,7 @@ the starting model's own transcription, and labels always lean on it. On the ver
 model would repeat its own mistakes, and seem perfect.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -73,15 +73,15 @@ class HeldOut:
         heard = decode_notes(model, activations)
         found, parts = tally(self._known, self._in_time(heard)), {}
         if activations.part is not None and self._parts:
-            heard = self._in_time(separate(model, activations, heard))
-            for name in model.parts:
-                own = heard.select(heard.column("part") == name)
-                parts[name] = tally(self._parts.get(name, Notes.of()), own).sum(axis=0)
+            parts = _tally_parts(self._parts, self._in_time(separate(model, activations, heard)))
         fit = Fit(written := float(found[:, 0].sum()), 0.0, written)
         if not self.is_vouched_for:
             in_time = replace(activations, hop_samples=round(self._speed * activations.hop_samples))
             peaks = find_peaks(in_time, self._settings.labels.peak_radius_frames)
             fit = measure_fit(peaks, self._score)
+            if isinstance(self._score, Counts):
+                # Wrong counts teach a model to hedge, and its faint peaks then fit any counts.
+                fit = replace(fit, found=float(found[:, 2].sum()))
         return found, astuple(fit), parts
 
     def _in_time(self, lowered: Notes) -> Notes:
@@ -97,9 +97,7 @@ def _parts_known(
 ) -> Mapping[str, Notes | Counts]:
     """What each part plays, where that is not the starting model's guess."""
     if isinstance(score, Counts):
-        each = () if score.part_counts is None else score.part_counts
-        own = zip(score.parts, each, strict=True)
-        return {name: Counts(score.start_s, score.end_s, counts) for name, counts in own}
+        return score.by_part()
     if labeler not in ("matched", "supervised"):
         return {}
     notes = labels.by_part.select(labels.by_part.onset_s >= start_s)
@@ -108,15 +106,42 @@ def _parts_known(
 
 def judge(
     model: Transcriber, listener: Listener, held_out: Mapping[str, HeldOut]
-) -> tuple[np.ndarray, Fit | None, dict[str, float]]:
-    """The tally over all of it, its scores' fit unless vouched for, and each part's agreement."""
+) -> tuple[np.ndarray, bool, dict[str, float]]:
+    """The tally over all of it, whether its scores fit what is heard, and parts' agreement."""
     audio = {name: held.audio for name, held in held_out.items()}
     found = dict(listener.share_out(audio, lambda n, x: held_out[n].measure(model, x), "testing"))
     tallies, fits, parts = zip(*(found[name] for name in held_out), strict=True)
     is_vouched_for = all(held.is_vouched_for for held in held_out.values())
-    by_part = {name: np.array([x[name] for x in parts if x]) for name in max(parts, key=len)}
-    return (
-        np.concatenate(tallies),
-        None if is_vouched_for else Fit(*np.sum(fits, axis=0).tolist()),
-        {name: agreement_percent(own) for name, own in by_part.items() if own[:, 0].any()},
-    )
+    fit = Fit(*np.sum(fits, axis=0))
+    return np.concatenate(tallies), is_vouched_for or fit.is_believed, _percents(parts)
+
+
+def judge_counted_parts(
+    model: Transcriber,
+    listener: Listener,
+    recordings: Mapping[str, CachedAudio],
+    counts: Mapping[str, Counts],
+) -> dict[str, float]:
+    """Each part's agreement over whole recordings, since a passage has no counts of its own."""
+
+    def measure(name: str, activations: Activations) -> dict[str, np.ndarray]:
+        heard = separate(model, activations, decode_notes(model, activations))
+        return _tally_parts(counts[name].by_part(), heard)
+
+    audio = {name: recordings[name] for name in counts}
+    return _percents(dict(listener.share_out(audio, measure, "testing")).values())
+
+
+def _tally_parts(known: Mapping[str, Notes | Counts], heard: Notes) -> dict[str, np.ndarray]:
+    """`[3]` for each part that either side has."""
+    own = {name: heard.select(which) for name, which in heard.groups("part").items()}
+    return {
+        name: tally(known.get(name, Notes.of()), own.get(name, Notes.of())).sum(axis=0)
+        for name in {**known, **own}
+    }
+
+
+def _percents(recordings: Collection[Mapping[str, np.ndarray]]) -> dict[str, float]:
+    """Of the parts that have notes there."""
+    names = sorted({name for found in recordings for name, own in found.items() if own[0]})
+    return {n: agreement_percent(np.array([x[n] for x in recordings if n in x])) for n in names}

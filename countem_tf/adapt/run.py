@@ -10,7 +10,7 @@ from typing import Any
 from countem_tf.adapt.checking import Labeler
 from countem_tf.adapt.holdout import Candidate, choose_held_out
 from countem_tf.adapt.inputs import Inputs
-from countem_tf.adapt.judging import HeldOut, judge
+from countem_tf.adapt.judging import HeldOut, judge, judge_counted_parts
 from countem_tf.adapt.migration import migrate
 from countem_tf.adapt.other_instruments import measure_other_instruments
 from countem_tf.adapt.replay import with_replay
@@ -211,11 +211,15 @@ class Run:
         model, listener, loop = self._model, self._listener, self._loop
         if not number and loop.step:  # a run of an earlier format
             model, listener = self._start, replace(listener, predictor=self._predictor(self._start))
-        tally, fit, parts = judge(model, listener, self._held_out)
-        fits = not fit or validation.believes(number, fit)
+        tally, fits, parts = judge(model, listener, self._held_out)
+        if self._learns_parts and not parts and number:
+            scores = {name: self._state.verdicts[name].score for name in self._held_out}
+            counts = {name: x for name, x in scores.items() if isinstance(x, Counts) and x.parts}
+            parts = judge_counted_parts(model, listener, self._recordings, counts)
         if parts:
             validation.parts[str(number)] = parts
-        if validation.add(number, tally, fits=fits) and number:
+        # The start is there to be improved on, however little it hears.
+        if validation.add(number, tally, fits=fits or not number) and number:
             validation.weights = model.get_weights()
         if not number:
             self._hear_others(validation, "before", model, listener.predictor)

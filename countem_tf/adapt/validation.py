@@ -1,12 +1,11 @@
 """Whether training helped: which pass is handed back, and when to stop."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from statistics import mean
 from typing import Any
 
 import numpy as np
 
-from countem_tf.alignment.fit import Fit
 from countem_tf.evaluation.agreement import agreement_percent, is_better
 
 _GOOD_PERCENT = 90.0
@@ -24,8 +23,6 @@ class Validation:
     tallies: list[np.ndarray | None] = field(default_factory=list)
     #: The passes to which scores that nothing has vouched for still look like other pieces'.
     unfit: list[int] = field(default_factory=list)
-    #: The notes that another piece's scores might have fitted at the start.
-    chance: float = 0.0
     #: The pass that is handed back, and its weights unless it is the start.
     best: int = 0
     weights: list[np.ndarray] = field(default_factory=list)
@@ -49,16 +46,6 @@ class Validation:
         elif not any(is_better(other, tally) for other in earlier):
             self.best = number
         return self.best == number
-
-    def believes(self, number: int, fit: Fit) -> bool:
-        """Whether a pass's fit beats chance. The start is there to be improved on, and always does.
-
-        Wrong counts make a model unsure, and less is expected of such a one. So chance is never
-        put lower than it was at the start.
-        """
-        if not number:
-            self.chance = fit.chance
-        return not number or replace(fit, chance=max(fit.chance, self.chance)).is_believed
 
     def has_converged(self, share: float) -> bool:
         """Whether the latest pass gained less than this share on the start, with no more to come.

@@ -23,7 +23,7 @@ from countem_tf.timing import seconds_to_frames
 EARLIER_NOTES = 8
 #: One may overlap the note by this much, and its say halves over a rest and a leap of these sizes.
 OVERLAP_S, REST_S, LEAP_SEMITONES = 0.04, 0.5, 2.0
-LINE_WEIGHT = 1.0
+LINE_WEIGHT = 0.5
 #: A second part gets the note too if its own evidence is above this.
 UNISON_THRESHOLD = 0.6
 

@@ -87,8 +87,7 @@ class Pair:
         """Each part's, in the same windows, if the score or the counts name parts."""
         whole, score = self.histograms, self.score
         if isinstance(score, Counts):
-            each = () if score.part_counts is None else score.part_counts
-            return {n: replace(whole, counts=x) for n, x in zip(score.parts, each, strict=True)}
+            return {name: replace(whole, counts=x.counts) for name, x in score.by_part().items()}
         found, activations = self.alignment, self.peaks.activations
         onset_s = score.notes.onset_s if self.aligned else found.onset_s
         window_s, parts = self.settings.window_seconds, found.notes.groups("part")

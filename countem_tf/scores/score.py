@@ -96,6 +96,11 @@ class Counts:
         by_part = None if self.part_counts is None else change(self.part_counts)
         return replace(self, counts=change(self.counts), part_counts=by_part)
 
+    def by_part(self) -> dict[str, "Counts"]:
+        """Each part's, if they are given so."""
+        each = zip(self.parts, () if self.part_counts is None else self.part_counts, strict=True)
+        return {name: Counts(self.start_s, self.end_s, counts) for name, counts in each}
+
     def histogram(self) -> np.ndarray:
         """`[88]`: how often each key is played."""
         return self.counts.sum(axis=0)

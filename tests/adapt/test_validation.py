@@ -9,14 +9,21 @@ import soundfile
 from browser import chromium, opened, until
 from plain_music import BELL, RATE_HZ, compose, play
 from tiny_runs import weights_of
+from tone_model import ToneTranscriber
 
 import countem_tf
 from countem_tf import Notes
 from countem_tf.adapt import judging, results
+from countem_tf.adapt.judging import HeldOut
 from countem_tf.adapt.validation import Validation
 from countem_tf.alignment.fit import Fit
+from countem_tf.alignment.verdicts import Finding, Verdict
+from countem_tf.audio.cache import store_audio
 from countem_tf.cli.main import main
+from countem_tf.inference.activations import Activations
+from countem_tf.labeling.labels import Labels
 from countem_tf.scores.counts import format_histogram
+from countem_tf.scores.score import Counts
 from countem_tf.training import loop
 from countem_tf.training.pipeline import Crops
 
@@ -79,12 +86,26 @@ def test_training_goes_on_only_while_it_helps(shared, share, stops):
     assert validation_after(shared).has_converged(share) == stops
 
 
-def test_a_model_that_has_become_unsure_does_not_lower_the_bar():
-    validation = Validation({"a": 0.0})
-    assert validation.believes(0, Fit(found=350, chance=450, perfect=550))
-    assert not validation.believes(1, unsure := Fit(found=400, chance=300, perfect=550))
-    assert unsure.is_believed
-    assert validation.believes(2, Fit(found=500, chance=300, perfect=550))
+def test_faint_peaks_on_every_key_do_not_make_unchecked_counts_fit(tmp_path):
+    model, onset = ToneTranscriber(), np.zeros((1000, 88), np.float32)
+    counted = np.zeros((1, 88), int)
+    counted[0, 40:50] = 20
+    verdict = Verdict(
+        Counts(np.zeros(1), np.full(1, np.inf), counted), {Finding.UNCHECKED: ""}, 200
+    )
+    settings = countem_tf.TrainSettings(
+        data_dir=tmp_path, run_dir=tmp_path, pitch_shift_semitones=0
+    )
+    audio = store_audio(tmp_path / "a", np.ones(512_000))
+    held_out = HeldOut(audio, 0.0, Labels(Notes.of()), verdict, settings)
+
+    def is_believed():
+        return Fit(*held_out.measure(model, Activations(512, onset))[1]).is_believed
+
+    onset[25::50, 40:50], onset[25::50, 40:44] = 0.4, 0.9
+    assert not is_believed()
+    onset[25::50, 40:50] = 0.9
+    assert is_believed()
 
 
 @pytest.fixture(scope="module")

@@ -180,8 +180,9 @@ def test_the_command_needs_no_pytorch_and_replaces_a_model_when_told(saved, tmp_
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     output = tmp_path / "modèle 1.keras"
     output.write_text("an older model")
-    flags = f"--output={output}", "--overwrite", "--hop_samples=256"
+    flags = f"--output={output}", "--overwrite", "--hop_samples=256", "--programs=40,42"
     command = command_line("import_torch", saved / "noteem.pt", *flags)
     result = subprocess.run(command, capture_output=True, text=True, timeout=600)
     assert (result.returncode, result.stderr) == (0, "")
-    assert load_model(output).hop_samples == 256
+    model = load_model(output)
+    assert (model.hop_samples, model.parts) == (256, ("Violin", "Cello"))

@@ -132,6 +132,7 @@ def test_it_learns_the_players_from_their_counts(unheard, tmp_path):
     assert main(["train", str(data), f"--run_dir={run}", *SHORT]) == 0
     parts = countem_tf.evaluate(unheard, model=run).parts
     assert min(parts[name].f for name, _ in PLAYERS) > 80
+    assert len(json.loads((run / "metrics.json").read_text())["validation"]["parts"]) == 2
 
 
 @pytest.mark.usefixtures("no_export", "no_pictures", "one_other_instrument")
