@@ -89,9 +89,9 @@ class Peaks:
     def why_unreliable(self, score_notes: int) -> str:
         """Why a poor fit to a score of this size would prove nothing; empty if it would."""
         if not self.has_notes or self.sure_share < _SURE_SHARE:
-            return "the model does not hear this sound well enough to check the score"
+            return "the model does not hear this sound well enough to tell"
         fewest = min(int(np.sum(self.probability >= 0.5)), score_notes)
-        return "too few notes to check the score" if fewest < _FEWEST_NOTES else ""
+        return "there are too few notes to tell" if fewest < _FEWEST_NOTES else ""
 
 
 def find_peaks(activations: Activations, radius_frames: int) -> Peaks:
