@@ -32,5 +32,16 @@ def test_one_onset_frame_shows_in_a_long_stretch():
 
 
 @pytest.mark.filterwarnings("error::UserWarning")
-def test_any_title_is_text():
-    assert piano_roll_png(Notes.of(), title="$\\nope{$ 曲 \udcff").startswith(b"\x89PNG")
+def test_any_title_or_part_is_text():
+    text = "_$\\nope{$ 曲 \udcff"
+    notes = Notes.of([0, 1], [1, 2], [60, 62], part=[text, "b"])
+    assert piano_roll_png(notes, title=text).startswith(b"\x89PNG")
+
+
+def test_two_parts_differ_in_colour_and_one_part_changes_nothing():
+    notes = Notes.of([1, 7], [3, 9], [72, 48])
+    assert piano_roll_png(notes.changed(part="Oboe")) == piano_roll_png(notes)
+    pixels = imread(io.BytesIO(piano_roll_png(notes.changed(part=["Oboe", "Horn"]))))[60:]
+    red, green, blue, _ = np.moveaxis(pixels, -1, 0)
+    is_blue, is_green = blue - green > 0.1, (green - red > 0.15) & (green > blue)
+    assert np.nonzero(is_blue)[1].max() < pixels.shape[1] / 2 < np.nonzero(is_green)[1].min()
