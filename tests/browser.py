@@ -11,19 +11,30 @@ CHROMIUM = (
 )
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
 _QUIET += ["--disable-quic", "--no-first-run", "--host-resolver-rules=MAP * ~NOTFOUND"]
+FIND_PLAYERS = """async () => {
+    window.players = (await import("player.js")).players;
+    window.player = players[0];
+}"""
+LAPTOP = {"viewport": {"width": 1280, "height": 680}}
+PHONE = {"viewport": {"width": 360, "height": 700}, "has_touch": True, "is_mobile": True}
+#: The shorter side of the smallest control, in pixels.
+SMALLEST_CONTROL = """Math.min(...[...document.querySelectorAll("button, select, input, a")]
+    .map((control) => control.getBoundingClientRect())
+    .filter((box) => box.height)
+    .flatMap((box) => [box.width, box.height]))"""
 
 
 @contextmanager
-def chromium():
+def chromium(**options):
     if not CHROMIUM:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET)
+        yield playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET, **options)
 
 
 @contextmanager
 def opened(browser, path, **options):
-    """The page, with its first player as `player`. Any error or request fails the test."""
+    """The page, with its `players`, the first as `player`. Any error or request fails the test."""
     faults = []
     with browser.new_context(offline=True, **options) as context:
         page = context.new_page()
@@ -31,9 +42,13 @@ def opened(browser, path, **options):
         page.on("pageerror", faults.append)
         page.on("request", lambda asked: asked.url.startswith("http") and faults.append(asked.url))
         page.goto(path.as_uri())
-        page.evaluate("async () => { window.player = (await import('player.js')).players[0] }")
+        page.evaluate(FIND_PLAYERS)
         yield page
     assert not faults
+
+
+def table_of(page):
+    return [row.locator("td").all_inner_texts() for row in page.locator("tbody tr").all()]
 
 
 def until(page, condition):

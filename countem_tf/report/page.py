@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -23,6 +23,14 @@ if TYPE_CHECKING:
 
 # For a score without bars, one row of the table of differences covers this much time.
 _STRETCH_S = 2
+
+
+class _Difference(NamedTuple):
+    time_s: float
+    pitch: int
+    place: int
+    kind: str
+    late_s: float
 
 
 def write_notes_page(
@@ -54,8 +62,8 @@ def write_score_page(
     from countem_tf.labeling.differences import find_differences
 
     activations, mp3 = pair.peaks.activations, file_to_mp3(recording, sound)
-    heard = decode_notes(pair.model, activations)
     if isinstance(pair.score, Counts):
+        heard = decode_notes(pair.model, activations)
         template = "counts.html"
         versions = [version("As counted", labels)] if len(labels) else []
         versions.append(version("As heard", heard))
@@ -69,7 +77,8 @@ def write_score_page(
             version("As written", *by_kind, silent=Kind.NOT_WRITTEN),
             version("As heard", *by_kind, silent=Kind.NOT_HEARD),
         ]
-        shown = _shown(mp3, activations, heard, versions, midi, _bars(found))
+        heard = Notes.merged([found.written_and_heard, found.not_written])
+        shown = _shown(mp3, activations, heard, versions, midi, found.bars)
         shown.update(found=found, places=_places(found))
     write_page(path, template, title=path.stem, verdict=explain(verdict), **shown)
 
@@ -89,32 +98,27 @@ def _shown(
     return {"heard": heard, "cents": round(100 * tuning), "player": player}
 
 
-def _bars(found: "Differences") -> list[tuple[float, int]]:
-    """For each bar, the time of the first note that was heard, and the bar's number."""
-    notes = found.written_and_heard
-    if notes.bar is None:
-        return []
-    first = np.flatnonzero(np.diff(notes.bar, prepend=-1))
-    return list(zip(notes.onset_s[first].round(3).tolist(), notes.bar[first].tolist(), strict=True))
-
-
-def _places(found: "Differences") -> Iterator[tuple[float, int, list[int], list[int]]]:
-    """For each bar or stretch that differs: time, number, pitches not heard, and not written."""
-    events = sorted(
-        (time_s, place, is_extra, pitch)
-        for is_extra, notes in [(False, found.not_heard), (True, found.not_written)]
-        for time_s, place, pitch in zip(
-            notes.onset_s.tolist(),
-            notes.onset_s // _STRETCH_S if notes.bar is None else notes.bar,
+def _places(found: "Differences") -> Iterator[tuple[int, list[_Difference]]]:
+    """The number of each bar or stretch that differs, and its differences in order of time."""
+    is_mistimed = found.late_s != 0
+    by_kind = {
+        "not-heard": (found.not_heard, np.zeros(len(found.not_heard))),
+        "not-written": (found.not_written, np.zeros(len(found.not_written))),
+        "mistimed": (found.written_and_heard.select(is_mistimed), found.late_s[is_mistimed]),
+    }
+    differences = sorted(
+        _Difference(time_s, pitch, place, kind, late)
+        for kind, (notes, late_s) in by_kind.items()
+        for time_s, pitch, place, late in zip(
+            notes.onset_s.round(3).tolist(),
             notes.pitch.tolist(),
+            notes.onset_s // _STRETCH_S if notes.bar is None else notes.bar,
+            late_s.tolist(),
             strict=True,
         )
     )
-    for place, together in itertools.groupby(events, lambda event: event[1]):
-        group = list(together)
-        not_heard = [pitch for _, _, is_extra, pitch in group if not is_extra]
-        not_written = [pitch for _, _, is_extra, pitch in group if is_extra]
-        yield group[0][0], place, not_heard, not_written
+    for place, together in itertools.groupby(differences, lambda difference: difference.place):
+        yield place, list(together)
 
 
 def _miscounts(counts: Counts, heard: Notes) -> list[tuple[int, int, int]]:

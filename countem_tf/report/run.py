@@ -1,12 +1,14 @@
 """`report.html`: what a training run did, worst news first."""
 
+import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from urllib.parse import quote
 
 import numpy as np
 
-from countem_tf.alignment.verdicts import Verdict
+from countem_tf.alignment.verdicts import Finding, Verdict
 from countem_tf.audio.encode import samples_to_mp3
 from countem_tf.evaluation.metrics import Metrics
 from countem_tf.notes import Notes
@@ -19,7 +21,7 @@ from countem_tf.timing import SAMPLE_RATE_HZ
 MOST_EXCERPTS, EXCERPT_S = 6, 45
 _MOST_PAIRS, _MOST_LETTERS = 1000, 400
 # In one excerpt. Only an untrained model hears so many.
-_MOST_NOTES = 10_000
+_MOST_NOTES = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +34,7 @@ class Excerpt:
     tuning_semitones: float
     before: Notes
     after: Notes
+    labels: Notes = field(default_factory=Notes.of)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,19 +55,30 @@ class RunSummary:
     other_instruments: Mapping[str, Mapping[str, float]]
     #: What the user gave: "scores", "counts" or "scores and counts".
     kinds: str = "scores"
+    #: What the model that is handed back makes of the pairs that `verdicts` leaves in doubt.
+    last_verdicts: Mapping[str, Verdict] = field(default_factory=dict)
+    #: Of pairs that are still unsure, so that their labels can be heard.
+    unsure: Sequence[Excerpt] = ()
 
 
 def write_run_report(path: Path, run: RunSummary) -> None:
     """The page takes its title from the folder that it is written to."""
-    pairs = [(name, explain(verdict)) for name, verdict in run.verdicts.items()]
+    verdicts = {**run.verdicts, **run.last_verdicts}
+    pairs = [(name, explain(verdict, run.verdicts[name])) for name, verdict in verdicts.items()]
     pairs.sort(key=lambda pair: (pair[1].rank, pair[1].confidence or 0))
     measures = _measures(run)
     write_page(
         path,
         "run.html",
-        title=f"Training run {path.resolve().parent.name}",
+        title=f"Training report: {path.resolve().parent.name}",
         run=run,
-        excerpts=[(excerpt, _player_data(excerpt)) for excerpt in run.excerpts],
+        excerpts=[(x, _player_data(x, After=x.after, Before=x.before)) for x in run.excerpts],
+        unsure=[(x, _player_data(x, Labels=x.labels, Heard=x.after)) for x in run.unsure],
+        label_links={
+            name: quote(os.fsencode(f"labels/{name}.mid"))
+            for name, verdict in verdicts.items()
+            if verdict.worst == Finding.UNSURE and run.verdicts[name].score is not None
+        },
         pairs=pairs[:_MOST_PAIRS],
         most_letters=_MOST_LETTERS,
         num_used=sum(verdict.score is not None for verdict in run.verdicts.values()),
@@ -79,11 +93,8 @@ def _measures(run: RunSummary) -> dict[str, Sequence[float | None]]:
     return columns | {f"F on {n}": [sets[n].f for sets in run.test_sets] for n in run.test_sets[0]}
 
 
-def _player_data(excerpt: Excerpt) -> dict[str, object]:
-    versions = [
-        version("After", excerpt.after.select(slice(_MOST_NOTES))),
-        version("Before", excerpt.before.select(slice(_MOST_NOTES))),
-    ]
+def _player_data(excerpt: Excerpt, **by_name: Notes) -> dict[str, object]:
+    versions = [version(name, notes.select(slice(_MOST_NOTES))) for name, notes in by_name.items()]
     mp3 = samples_to_mp3(excerpt.samples, SAMPLE_RATE_HZ)
     duration_s = len(excerpt.samples) / SAMPLE_RATE_HZ
     return player_data(mp3, duration_s, excerpt.tuning_semitones, versions)

@@ -1,7 +1,9 @@
+import re
+
 import numpy as np
 import pytest
 import soundfile
-from browser import chromium, opened, until
+from browser import LAPTOP, PHONE, SMALLEST_CONTROL, opened, table_of, until
 from musicxml_text import musicxml
 from plain_music import RATE_HZ, STRING, compose, play
 
@@ -17,12 +19,8 @@ NAME = "<img src=x onerror=alert(1)> <!--<script> Dvořák & 'co\""
 TIME = "player.transport.time"
 PITCHES = [60, 64, 67, 72, 71, 67, 62, 65, 69, 74, 72, 69, 64, 67, 71, 76]
 PITCHES += [77, 74, 71, 67, 65, 62, 59, 55, 57, 60, 64, 69, 67, 64, 62, 60]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as running:
-        yield running
+BASS = [60, 43, 50, 48, 41, 43, 45, 48]
+SIDEWAYS = {"width": 740, "height": 360}
 
 
 @pytest.fixture(scope="module")
@@ -36,7 +34,10 @@ def transcribed(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def labelled(tmp_path_factory):
-    """The performance has F#4 for the G4 of bar 2, and skips the F5 of bar 5."""
+    """`etude` has F#4 for the G4 of bar 2, and skips the F5 of bar 5.
+
+    `rubato` has a late note, an early one and an extra one. `duet` begins in unison.
+    """
     data = tmp_path_factory.mktemp("pairs")
     rows = np.array([[0.5 + 0.4 * i, 0.85 + 0.4 * i, p, 90] for i, p in enumerate(PITCHES)])
     rows[5, 2] = 66
@@ -47,13 +48,17 @@ def labelled(tmp_path_factory):
     counts = "".join(f"{pitch},{PITCHES.count(pitch)}\n" for pitch in set(PITCHES))
     (data / "counted.counts.csv").write_text(f"pitch,count\n{counts}")
     countem_tf.write_midi(data / "wrong.mid", Notes.from_rows(compose(1, 20, [(25, 100, 0.3)])))
+    rows[5, 2] = PITCHES[5]
+    bass = np.array([[0.5 + 1.6 * i, 2 + 1.6 * i, p, 90] for i, p in enumerate(BASS)])
+    soundfile.write(data / "duet.wav", play([*rows, *bass[1:]], 14, STRING), RATE_HZ)
+    low = " | ".join(f"{pitch_to_name(pitch)}*4" for pitch in BASS)
+    (data / "duet.musicxml").write_text(musicxml(" | ".join(bars), low, names=["Flute", "Cello"]))
+    rows[[9, 22], :2] += [[0.2], [-0.2]]
+    soundfile.write(data / "rubato.wav", play([*rows, [5.9, 6.2, 85, 90]], 14, STRING), RATE_HZ)
+    (data / "rubato.musicxml").write_text(musicxml(" | ".join(bars)))
     folder = tmp_path_factory.mktemp("labels")
     assert main(["label", f"--data_dir={data}", f"--output_dir={folder}", "--page"]) == 0
     return folder
-
-
-def table_of(page):
-    return [row.locator("td").all_inner_texts() for row in page.locator("tbody tr").all()]
 
 
 def test_names_stay_text_and_the_download_is_the_midi_file(browser, transcribed):
@@ -128,7 +133,7 @@ def test_the_synthesiser_and_the_recording_sound_at_their_times(browser, transcr
                 const context = new OfflineAudioContext(1, 13 * 8000, 8000);
                 const synth = new Synth(context, context.destination, 0);
                 for (const n of player.version.played.all) synth.play(n, n.onset, n.offset);
-                const { audio } = JSON.parse(player.part("script").textContent);
+                const { audio } = JSON.parse(player.find("script").textContent);
                 const mp3 = Uint8Array.from(atob(audio), (letter) => letter.charCodeAt(0));
                 const both = [context.startRendering(), context.decodeAudioData(mp3.buffer)];
                 return (await Promise.all(both)).map((b) => b.getChannelData(0).join());
@@ -156,6 +161,64 @@ def test_wrong_notes_are_listed_by_bar_and_can_be_played_on_a_phone(browser, lab
         page.tap("button:text-is('0:06')")
         assert page.evaluate(TIME) > 5.7
         until(page, "player.transport.isPlaying")
+
+
+def test_a_note_that_is_off_its_place_is_early_or_late_and_the_totals_agree(browser, labelled):
+    with opened(browser, labelled / "rubato.html") as page:
+        rows = [" ".join(x.split()[1:]) for x in page.locator("tbody tr").all_text_contents()]
+        assert page.locator("th").all_inner_texts()[2:] == ["Not written", "Early or late"]
+        found = [re.fullmatch(r"(\d) (\S+)(?: (.*) s (.*))?", row).groups() for row in rows]
+        assert [(bar, name, side) for bar, name, _, side in found] == [
+            ("3", "D5", "late"),
+            ("4", "C#6", None),
+            ("6", "B3", "early"),
+        ]
+        assert [float(found[row][2]) for row in (0, 2)] == pytest.approx([0.2, 0.2], abs=0.04)
+        assert "33 notes heard" in page.inner_text("h1 + p")
+        assert page.inner_text("h2 + p") == (
+            "Of 32 notes written, 32 were heard, 2 of them early or late. "
+            "Another 1 was heard but not written."
+        )
+        page.select_option(".differences select", label="Early or late (2)")
+        assert page.locator("tbody tr:visible").count() == 2
+        for key, name in [("n", "D5"), ("n", "B3"), ("n", "D5"), ("p", "B3")]:
+            page.keyboard.press(key)
+            until(page, f"player.find('.tip').textContent.startsWith('{name}')")
+            assert name in page.inner_text("[aria-current]")
+
+
+@pytest.mark.parametrize("screen", [LAPTOP, PHONE, {**PHONE, "viewport": SIDEWAYS}])
+def test_the_roll_and_the_list_stay_in_view_and_a_double_click_hits_one_row(
+    browser, labelled, screen
+):
+    with opened(browser, labelled / "wrong.html", **screen) as page:
+        page.evaluate("scrollTo(0, 1e4); player.find('.scrolls').scrollTop = 1e4")
+        button = page.locator("tbody button").last
+        before = button.bounding_box()
+        page.mouse.dblclick(before["x"] + 10, before["y"] + 10)
+        assert button.bounding_box() == before
+        assert page.get_attribute("tbody tr:last-child", "aria-current") == "true"
+        due_s = float(page.get_attribute("tbody tr:last-child span", "data-time"))
+        assert page.evaluate(TIME) > due_s - 3
+        roll = page.locator("canvas").bounding_box()
+        assert 0 <= roll["y"] <= screen["viewport"]["height"] - roll["height"]
+
+
+def test_a_score_s_parts_are_shown_and_each_has_its_note_of_a_unison(browser, labelled):
+    with opened(browser, labelled / "duet.html") as page:
+        assert page.locator(".part bdi").all_inner_texts()[:2] == ["Flute", "Cello"]
+        played = "player.version.played.all.map((note) => note.pitch)"
+        for name, pitches in [("Flute", PITCHES), ("Cello", BASS)]:
+            page.click(f"[aria-label='Solo {name}']")
+            assert page.evaluate(played) == pitches
+            page.click(f"[aria-label='Solo {name}']")
+
+
+def test_on_a_phone_controls_are_44_px_and_gestures_are_named(browser, labelled):
+    with opened(browser, labelled / "duet.html", **PHONE) as page:
+        assert page.evaluate(SMALLEST_CONTROL) >= 44
+        assert page.is_visible("text=pinch to zoom") and not page.is_visible(".keys")
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
 
 
 def test_counts_are_compared_by_pitch(browser, labelled):

@@ -1,16 +1,19 @@
 // The piano roll. Only the part in view is drawn, so a long recording costs no more than a short.
 
-import { clamp, clock, pitchName } from "notes.js";
+import { clamp, firstIndex, NOT_HEARD, NOT_WRITTEN, pitchName } from "notes.js";
+import { PART_COLOURS, styleOf } from "parts.js";
+import { barMarks, clockMarks } from "ruler.js";
 
-const [NOT_HEARD, NOT_WRITTEN] = [1, 2];
 const KEYS_PX = 36;
 const RULER_PX = 22;
 const LEAST_KEYS = 24;
 const LEAST_SPAN_S = 1;
-const TICKS_S = [1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 1800, 3600];
 const BLACK_KEYS = [1, 3, 6, 8, 10];
 // While it plays, the cursor stays this far into the view.
 const CURSOR_SHARE = 0.3;
+// The parts' marks are this wide, and are left out once a second is narrower.
+const MARK_PX = 11;
+const MUTED_ALPHA = 0.2;
 
 export class Roll {
   // `lists` has the notes of every version. `bars` has each bar's time and number.
@@ -34,6 +37,7 @@ export class Roll {
     this.keyPx = (this.height - RULER_PX) / (this.highest - this.lowest + 1);
     const style = getComputedStyle(canvas);
     const names = "panel text muted line stripe accent not-heard not-written loop".split(" ");
+    names.push(...PART_COLOURS);
     this.colours = Object.fromEntries(names.map((n) => [n, style.getPropertyValue(`--${n}`)]));
     this.hatching = this.pen.createPattern(hatchedTile(this.colours["not-written"]), "repeat");
   }
@@ -52,6 +56,21 @@ export class Roll {
 
   yOf(pitch) {
     return RULER_PX + (this.highest - pitch) * this.keyPx;
+  }
+
+  // The note that is nearest to a point of the canvas, if any is within reach.
+  noteAt(notes, x, y, reachPx) {
+    if (x < KEYS_PX - reachPx) return null;
+    const outside = (at, low, high) => Math.max(low - at, at - high, 0);
+    let [nearest, leastPx] = [null, reachPx];
+    for (const note of notes.soundingIn(this.timeAt(x - reachPx), this.timeAt(x + reachPx))) {
+      const awayPx = Math.hypot(
+        outside(x, this.xOf(note.onset), this.xOf(note.offset)),
+        outside(y, this.yOf(note.pitch), this.yOf(note.pitch - 1)),
+      );
+      if (awayPx <= leastPx) [nearest, leastPx] = [note, awayPx];
+    }
+    return nearest;
   }
 
   scrollTo(start) {
@@ -77,7 +96,8 @@ export class Roll {
     if (behind > 0) this.scrollTo(this.start + Math.min(behind, 4 * elapsed));
   }
 
-  draw(notes, time, loop) {
+  // A note is faint unless it `isOn`. `outlined` has the notes that are pointed at or selected.
+  draw(notes, time, loop, { isOn = () => true, outlined = [] } = {}) {
     this.fill("panel", 0, 0, this.width, this.height);
     for (let pitch = this.lowest; pitch <= this.highest; pitch++) {
       const y = this.yOf(pitch);
@@ -88,32 +108,32 @@ export class Roll {
     this.pen.textBaseline = "middle";
     this.drawRuler();
     if (loop) this.drawLoop(loop);
-    for (const note of notes.soundingIn(this.start, this.start + this.span)) {
-      this.drawNote(note, note.onset <= time && time < note.offset);
-    }
-    this.drawKeys(notes.soundingIn(time, time).filter((note) => note.kind !== NOT_HEARD));
+    const inView = notes.soundingIn(this.start, this.start + this.span);
+    const [on, off] = [inView.filter(isOn), inView.filter((note) => !isOn(note))];
+    this.drawNotes(off, MUTED_ALPHA, null);
+    this.drawNotes(on, 1, time);
+    for (const note of outlined) this.drawOutline(note);
+    this.drawKeys(notes.soundingIn(time, time).filter((n) => n.kind !== NOT_HEARD && isOn(n)));
     if (time >= this.start) this.fill("text", this.xOf(time) - 1, 0, 2, this.height);
   }
 
   drawRuler() {
-    const end = this.start + this.span;
-    let marks = this.bars.map(([time, number]) => [time, `bar ${number}`]);
-    if (!marks.length) {
-      const step = TICKS_S.find((seconds) => seconds * this.secondPx > 70) ?? this.duration;
-      const first = Math.floor(this.start / step);
-      const times = Array.from({ length: this.span / step + 2 }, (_, i) => (first + i) * step);
-      marks = times.map((time) => [time, clock(time)]);
-    }
     this.fill("line", 0, RULER_PX - 1, this.width, 1);
-    let previous = -Infinity;
-    for (const [time, text] of marks) {
-      if (time > end || (time - previous) * this.secondPx < 56) continue;
-      previous = time;
-      if (time < this.start - this.span) continue;
+    for (const { time, label } of this.marksInView()) {
       this.fill("line", this.xOf(time), 0, 1, this.height);
       this.pen.fillStyle = this.colours.muted;
-      this.pen.fillText(text, this.xOf(time) + 5, RULER_PX / 2);
+      this.pen.fillText(label, this.xOf(time) + 5, RULER_PX / 2);
     }
+  }
+
+  marksInView() {
+    const { bars, start, span, secondPx } = this;
+    if (!bars.length) return clockMarks(start, span, secondPx);
+    if (this.ruler?.bars !== bars || this.ruler.secondPx !== secondPx) {
+      this.ruler = { bars, secondPx, marks: barMarks(bars, secondPx) };
+    }
+    const after = (time) => firstIndex(this.ruler.marks, (mark) => mark.time > time);
+    return this.ruler.marks.slice(Math.max(after(start) - 1, 0), after(start + span));
   }
 
   drawLoop({ start, end }) {
@@ -122,11 +142,56 @@ export class Roll {
     for (const x of [left, right]) this.fill("accent", x - 1, 0, 2, this.height);
   }
 
-  drawNote(note, isSounding) {
-    const { pen, colours } = this;
+  boxOf(note) {
     const x = Math.max(this.xOf(note.onset), 0);
     const width = Math.max(Math.min(this.xOf(note.offset), this.width) - x - 1, 1.5);
-    const box = [x, this.yOf(note.pitch) + 0.5, width, Math.max(this.keyPx - 1, 2)];
+    return [x, this.yOf(note.pitch) + 0.5, width, Math.max(this.keyPx - 1, 2)];
+  }
+
+  // Those that sound at `time` stand out.
+  drawNotes(notes, alpha, time) {
+    for (const note of notes) {
+      this.drawNote(note, alpha, time !== null && note.onset <= time && time < note.offset);
+    }
+    this.pen.globalAlpha = alpha;
+    if (this.secondPx > MARK_PX) this.drawMarks(notes.filter((note) => note.part));
+    this.pen.globalAlpha = 1;
+  }
+
+  // Each note begins with its part's mark. In a unison, the marks stand side by side.
+  drawMarks(notes) {
+    const { pen, colours } = this;
+    const size = clamp(this.keyPx / 8, 0.9, 1.3);
+    const latest = new Map();
+    for (const note of notes) {
+      const { colour, path, isHollow } = styleOf(note.part);
+      const before = latest.get(note.pitch);
+      let x = this.xOf(note.onset) + 3;
+      const isUnison = before && before.part !== note.part && x - before.onsetX < MARK_PX / 2;
+      const onsetX = isUnison ? before.onsetX : x;
+      if (isUnison) x = before.x + MARK_PX * size;
+      latest.set(note.pitch, { x, onsetX, part: note.part });
+      pen.save();
+      pen.transform(size, 0, 0, size, x, this.yOf(note.pitch - 0.5));
+      pen.fillStyle = colours[isHollow ? "panel" : colour];
+      pen.strokeStyle = colours[isHollow ? colour : "panel"];
+      pen.lineWidth = isHollow ? 3 : 2;
+      pen.stroke(path);
+      pen.fill(path);
+      pen.restore();
+    }
+  }
+
+  drawOutline(note) {
+    const [x, y, width, height] = this.boxOf(note);
+    Object.assign(this.pen, { strokeStyle: this.colours.text, lineWidth: 2 });
+    this.pen.strokeRect(x - 3, y - 3, width + 6, height + 6);
+  }
+
+  drawNote(note, alpha, isSounding) {
+    const { pen, colours } = this;
+    const box = this.boxOf(note);
+    pen.globalAlpha = alpha;
     pen.lineWidth = 1.5;
     if (note.kind === NOT_HEARD) {
       pen.strokeStyle = colours["not-heard"];
@@ -139,9 +204,11 @@ export class Roll {
       pen.strokeStyle = colours["not-written"];
       pen.strokeRect(...box);
     } else {
-      pen.globalAlpha = isSounding ? 1 : 0.45 + (0.55 * note.velocity) / 127;
-      this.fill(isSounding ? "text" : "accent", ...box);
-      pen.globalAlpha = 1;
+      if (!isSounding) pen.globalAlpha *= 0.45 + (0.55 * note.velocity) / 127;
+      // Thinner than its mark, so that the shape shows.
+      const inset = note.part ? 0.2 * box[3] : 0;
+      const [x, y, width, height] = box;
+      this.fill(isSounding ? "text" : colourOf(note), x, y + inset, width, height - 2 * inset);
     }
   }
 
@@ -155,13 +222,19 @@ export class Roll {
       pen.fillStyle = this.colours.muted;
       if (pitch % 12 === 0) pen.fillText(pitchName(pitch), 4, y + keyPx / 2);
     }
-    for (const { pitch } of sounding) this.fill("accent", KEYS_PX - 11, this.yOf(pitch), 10, keyPx);
+    for (const note of sounding) {
+      this.fill(colourOf(note), KEYS_PX - 11, this.yOf(note.pitch), 10, keyPx);
+    }
   }
 
   fill(colour, x, y, width, height) {
     this.pen.fillStyle = this.colours[colour];
     this.pen.fillRect(x, y, width, height);
   }
+}
+
+function colourOf({ part }) {
+  return part === undefined ? "accent" : styleOf(part).colour;
 }
 
 function hatchedTile(colour) {

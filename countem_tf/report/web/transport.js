@@ -8,8 +8,14 @@ const TICK_MS = 20;
 const AHEAD_S = 0.3;
 // The two clocks advance in coarse steps, so their difference is a median of this many readings.
 const READINGS = 15;
-// In slowed playback, Chromium's clock lags the sound by this many seconds times (1 - speed).
-const SLOWED_LAG_S = navigator.userAgent.includes("Chrome/") ? 0.145 : 0;
+const BROWSER = navigator.userAgent.match(/Chrome|Firefox/)?.[0];
+// In slowed playback, the recording's clock lags its sound by this many seconds times (1 - speed).
+const SLOWED_LAG_S = { Chrome: 0.145, Firefox: -0.13 }[BROWSER] ?? 0;
+// The recording plays outside the audio graph, through which Safari cannot slow it down. That
+// needs the graph's latency, and Firefox can hang when asked for it, so there it plays inside.
+const IS_IN_GRAPH = BROWSER === "Firefox";
+// The limiter looks this far ahead, and raises what it does not limit by about this much.
+const [LIMITER_DELAY_S, LIMITER_GAIN] = [0.006, 1.4];
 
 export class Transport {
   constructor(audioUrl, duration, cents) {
@@ -71,21 +77,22 @@ export class Transport {
   // 0 is the recording alone, and 1 the notes alone.
   setBalance(balance) {
     this.balance = balance;
-    if (!this.context) return;
-    const now = this.context.currentTime;
-    this.recordingGain.gain.setTargetAtTime(Math.cos((balance * Math.PI) / 2), now, 0.01);
-    this.notesGain.gain.setTargetAtTime(Math.sin((balance * Math.PI) / 2), now, 0.01);
+    this.audio.volume = Math.cos((balance * Math.PI) / 2);
+    // An iPhone ignores `volume`.
+    this.audio.muted = balance === 1;
+    const gain = Math.sin((balance * Math.PI) / 2) / LIMITER_GAIN;
+    this.notesGain?.gain.setTargetAtTime(gain, this.context.currentTime, 0.01);
   }
 
   connect() {
+    // Or an iPhone's silent switch would mute the notes, and not the recording.
+    if (navigator.audioSession) navigator.audioSession.type = "playback";
     const context = new AudioContext();
     const limiter = new DynamicsCompressorNode(context, { threshold: -6, knee: 6, ratio: 12 });
-    limiter.connect(context.destination);
-    this.recordingGain = new GainNode(context, { gain: 0 });
     this.notesGain = new GainNode(context, { gain: 0 });
-    context.createMediaElementSource(this.audio).connect(this.recordingGain).connect(limiter);
-    this.notesGain.connect(limiter);
-    this.synth = new Synth(context, this.notesGain, this.cents);
+    limiter.connect(this.notesGain).connect(context.destination);
+    if (IS_IN_GRAPH) context.createMediaElementSource(this.audio).connect(context.destination);
+    this.synth = new Synth(context, limiter, this.cents);
     this.context = context;
     this.setBalance(this.balance);
   }
@@ -106,11 +113,14 @@ export class Transport {
       return;
     }
     const speed = audio.playbackRate;
-    const reading = context.currentTime - time / speed - SLOWED_LAG_S * (1 - speed);
+    // The recording's clock tells what is heard now, and the context's runs ahead of that.
+    const latency = IS_IN_GRAPH ? 0 : (context.outputLatency ?? 0);
+    const heard = context.currentTime - latency - LIMITER_DELAY_S;
+    const reading = heard - time / speed - SLOWED_LAG_S * (1 - speed);
     this.readings = [reading, ...this.readings.slice(0, READINGS - 1)];
     const origin = [...this.readings].sort((a, b) => a - b)[this.readings.length >> 1];
     const end = loop ? loop.end : Infinity;
-    const until = Math.min(time + AHEAD_S * speed, end);
+    const until = Math.min((context.currentTime + AHEAD_S - origin) * speed, end);
     const due =
       this.scheduledUntil === null
         ? this.notes.soundingIn(time, until)
