@@ -60,6 +60,21 @@ class Labeler:
                 em.estimates.pop(name, None)
             em.offer(name, found["estimate"] and Estimate.from_tree(found["estimate"]), number)
 
+    def last_verdicts(self) -> dict[str, Verdict]:
+        """What the model now makes of the pairs in doubt. The run's state stays as it is.
+
+        One worker can call it alone, once the run has finished.
+        """
+        in_doubt = {n: found for n, found in self.state.verdicts.items() if found.is_doubtful}
+        heard = self.listener.predictor.each(self.recordings[name] for name in in_doubt)
+        last = {}
+        for (name, earlier), activations in zip(in_doubt.items(), heard, strict=True):
+            found = self._label(name, activations, None).verdict
+            if is_news := found.overturns(earlier):
+                _report(name, found, is_first=False)
+            last[name] = found if is_news or found.verdict == earlier.verdict else earlier
+        return last
+
     def _check(self, name: str, activations: Activations) -> dict[str, Any]:
         """The recording's estimate, and its verdict if that is news."""
         earlier, found = self.state.verdicts.get(name), self._label(name, activations, None)

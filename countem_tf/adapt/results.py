@@ -4,17 +4,20 @@ import json
 import logging
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
+from countem_tf.adapt.checking import Labeler
 from countem_tf.adapt.state import RunState
-from countem_tf.audio.cache import CachedAudio
+from countem_tf.alignment.verdicts import Finding, Verdict, write_verdicts
 from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.export import export_model
 from countem_tf.inference.predict import Predictor
 from countem_tf.models.contract import Transcriber
 from countem_tf.models.storage import load_model, save_model
+from countem_tf.report.advice import how_it_was_used
 from countem_tf.report.run import EXCERPT_S, MOST_EXCERPTS, Excerpt, RunSummary, write_run_report
 from countem_tf.scores.write import write_midi
 from countem_tf.system.atomic import newest, write_even_if_in_use, write_text
@@ -40,18 +43,13 @@ def final_figures(state: RunState) -> dict[str, float]:
 
 
 def write_results(
-    folder: RunFolder,
-    model: Transcriber,
-    start: Transcriber,
-    predictor: Predictor,
-    state: RunState,
-    recordings: Mapping[str, CachedAudio],
-    kinds: str,
+    folder: RunFolder, start: Transcriber, predictor: Predictor, labeler: Labeler
 ) -> dict[str, Any]:
     """Writes those that are missing, since the user may have edited the others.
 
-    `predictor` follows `model`. Returns the content of `metrics.json`.
+    `predictor` follows `labeler`'s model, with all heads. Returns what is in `metrics.json`.
     """
+    model, state = labeler.model, labeler.state
     for name, labels in state.em.labels.items():
         if not (path := folder.path / "labels" / f"{name}.mid").exists():
             write_midi(path, labels.notes)
@@ -64,8 +62,10 @@ def write_results(
     if not folder.report.exists():
         with _dispensable(folder.report):
             models = start, load_model(folder.model)
-            excerpts = _excerpts(model, models, predictor, state, recordings)
-            write_run_report(folder.report, _summary(state, excerpts, kinds))
+            model.set_weights(models[1].get_weights())
+            if last_verdicts := labeler.last_verdicts():
+                _write_last_verdicts(folder, labeler, last_verdicts)
+            write_run_report(folder.report, _summary(labeler, predictor, models, last_verdicts))
     return json.loads(newest(folder.metrics).read_text(encoding="utf-8"))
 
 
@@ -77,31 +77,50 @@ def _dispensable(path: Path) -> Iterator[None]:
         _logger.warning("the model is saved, but not %s: %s", path.name, error)
 
 
-def _summary(state: RunState, excerpts: list[Excerpt], kinds: str) -> RunSummary:
-    validation = state.validation
+def _write_last_verdicts(folder: RunFolder, labeler: Labeler, last: Mapping[str, Verdict]) -> None:
+    """In `scores.csv`, which goes on saying how many notes training used."""
+    verdicts = {name: labeler.state.verdicts[name] for name in labeler.recordings}
+    for name, found in last.items():
+        earlier, verdicts[name] = verdicts[name], found
+        if words := how_it_was_used(found, earlier):
+            words = "; ".join(filter(None, [found.findings.get(Finding.OK), words]))
+            verdicts[name] = replace(found, score=earlier.score).adding(Finding.OK, words)
+    write_even_if_in_use(folder.path / "scores.csv", partial(write_verdicts, verdicts=verdicts))
+
+
+def _summary(
+    labeler: Labeler,
+    predictor: Predictor,
+    before_and_after: tuple[Transcriber, Transcriber],
+    last_verdicts: Mapping[str, Verdict],
+) -> RunSummary:
+    state, validation = labeler.state, labeler.state.validation
+    unsure = [name for name, found in last_verdicts.items() if found.worst == Finding.UNSURE]
+    unsure.sort(key=lambda name: last_verdicts[name].confidence or 0)
+    from_s = state.held_out_s or dict.fromkeys(state.em.labels, 0.0)
     return RunSummary(
-        outcome=state.outcome(kinds),
+        outcome=state.outcome(labeler.inputs.kinds),
         is_held_out=bool(validation),
-        excerpts=excerpts,
+        excerpts=_excerpts(labeler, predictor, before_and_after, from_s),
         verdicts=state.verdicts,
         best=state.best,
         agreements=validation.percents if validation else [],
         test_sets=[state.means(number) for number in range(len(state.metrics))],
         other_instruments=validation.other_instruments if validation else {},
-        kinds=kinds,
+        kinds=labeler.inputs.kinds,
+        last_verdicts=last_verdicts,
+        unsure=_excerpts(labeler, predictor, before_and_after, dict.fromkeys(unsure, 0.0)),
     )
 
 
 def _excerpts(
-    model: Transcriber,
-    before_and_after: tuple[Transcriber, Transcriber],
+    labeler: Labeler,
     predictor: Predictor,
-    state: RunState,
-    recordings: Mapping[str, CachedAudio],
+    before_and_after: tuple[Transcriber, Transcriber],
+    from_s: Mapping[str, float],
 ) -> list[Excerpt]:
-    """Of held-out music where there is some, from just before the first label."""
-    labels, parts = state.em.labels, {}
-    from_s = state.held_out_s or dict.fromkeys(labels, 0.0)
+    """Of the first few recordings, from those times or from just before the first label."""
+    labels, recordings, parts = labeler.state.em.labels, labeler.recordings, {}
     for name in [name for name in from_s if name in labels][:MOST_EXCERPTS]:
         start_s = max(from_s[name], int(min(labels[name].notes.onset_s, default=0) - 1))
         first = round(start_s * SAMPLE_RATE_HZ)
@@ -110,10 +129,14 @@ def _excerpts(
     heard = []
     # One traced graph serves both models.
     for other in before_and_after:
-        model.set_weights(other.get_weights())
+        labeler.model.set_weights(other.get_weights())
         heard.append(list(predictor.each(samples for _, samples in parts.values())))
     hear_before, hear_after = (partial(decode_notes, other) for other in before_and_after)
-    return [
-        Excerpt(name, at_s, samples, new.tuning_semitones, hear_before(old), hear_after(new))
-        for (name, (at_s, samples)), old, new in zip(parts.items(), *heard, strict=True)
-    ]
+    excerpts = []
+    for (name, (at_s, samples)), old, new in zip(parts.items(), *heard, strict=True):
+        own = labels[name].notes
+        own = own.select(own.onset_s < at_s + EXCERPT_S)
+        own = own.changed(onset_s=own.onset_s - at_s, offset_s=own.offset_s - at_s)
+        notes = hear_before(old), hear_after(new), own.select(own.onset_s >= 0)
+        excerpts.append(Excerpt(name, at_s, samples, new.tuning_semitones, *notes))
+    return excerpts

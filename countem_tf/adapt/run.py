@@ -89,8 +89,7 @@ class Run:
             return state.report()
         if is_new or not self._folder.model.exists() or not self._folder.metrics.exists():
             write_metrics(self._folder, self._model, state, self._inputs.kinds)
-        models = self._model, self._start, self._listener.predictor
-        return write_results(self._folder, *models, state, self._recordings, self._inputs.kinds)
+        return write_results(self._folder, self._start, self._listener.predictor, self._labeler)
 
     def _train(self) -> None:
         state, settings = self._state, self._settings

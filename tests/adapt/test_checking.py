@@ -3,9 +3,10 @@
 import csv
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from dataset_layouts import build_layout
-from tiny_runs import tiny_flags
+from tiny_runs import tiny_flags, weights_of
 
 from countem_tf import Notes
 from countem_tf.alignment.verdicts import Finding, Verdict
@@ -59,3 +60,38 @@ def test_a_pair_that_was_left_out_is_taken_back(tmp_path, monkeypatch, capsys):
     with (run / "scores.csv").open(encoding="utf-8-sig") as table:
         assert [row["verdict"] for row in csv.DictReader(table)] == ["ok", "ok"]
     assert (run / "labels/first.mid").exists()
+
+
+def test_the_last_check_changes_only_the_verdicts_and_is_made_again_after_a_stop(
+    tmp_path, monkeypatch
+):
+    def check(pair):
+        finding = findings[pair.name].pop(0)
+        if finding is None:
+            raise KeyboardInterrupt
+        return Verdict(None if finding == Finding.MISMATCH else pair.score, {finding: ""})
+
+    monkeypatch.setattr("countem_tf.labeling.labelers._check", check)
+    data, unsure, wrong = (
+        build_layout("folder", tmp_path / "data"),
+        Finding.UNSURE,
+        Finding.MISMATCH,
+    )
+    same, other = (tiny_flags(data, tmp_path / name, "--em_iterations=1") for name in "ab")
+    findings = {"first": [unsure, unsure], "second": [wrong, wrong]}
+    assert main(["train", *same]) == 0
+    findings = {"first": [unsure, None, Finding.OK], "second": [wrong, Finding.OK]}
+    assert [main(["train", *other]) for _ in range(2)] == [130, 0]
+    assert findings == {"first": [], "second": []}
+
+    np.testing.assert_array_equal(weights_of(tmp_path / "a"), weights_of(tmp_path / "b"))
+    labels = [{p.name: p.read_bytes() for p in tmp_path.glob(f"{run}/labels/*")} for run in "ab"]
+    assert labels[0] == labels[1] and list(labels[0]) == ["first.mid"]
+    with (tmp_path / "b/scores.csv").open(encoding="utf-8-sig") as table:
+        first, second = csv.DictReader(table)
+    assert (first["verdict"], first["detail"]) == ("ok", "")
+    assert (second["verdict"], second["used_notes"]) == ("ok", "0")
+    assert second["detail"] == "training left it out on an earlier verdict, mismatch"
+    before, after = ((tmp_path / run / "report.html").read_text("utf-8") for run in "ab")
+    assert "<td>unsure" in before and "Go to its labels" in before
+    assert "<td>unsure" not in after and "1 of 2 recordings were used" in after
