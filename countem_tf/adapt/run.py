@@ -30,7 +30,6 @@ from countem_tf.labeling.labels import Labels
 from countem_tf.models.contract import Transcriber
 from countem_tf.models.kong import Kong
 from countem_tf.models.onsets_frames import OnsetsAndFrames
-from countem_tf.models.storage import load_model, save_model
 from countem_tf.scores.score import Counts
 from countem_tf.system.atomic import write_even_if_in_use
 from countem_tf.timing import SAMPLE_RATE_HZ
@@ -92,10 +91,7 @@ class Run:
             return state.report()
         if is_new or not self._folder.model.exists() or not self._folder.metrics.exists():
             write_metrics(self._folder, self._model, state, self._inputs.kinds)
-        if self._learns_parts and not state.best and not self._folder.model.exists():
-            save_model(load_model(self._inputs.init), self._folder.model)  # with no untrained head
-        models = self._model, self._start, self._listener.predictor
-        return write_results(self._folder, *models, state, self._recordings, self._inputs.kinds)
+        return write_results(self._folder, self._start, self._listener.predictor, self._labeler)
 
     def _train(self) -> None:
         state, settings = self._state, self._settings

@@ -151,6 +151,14 @@ def test_it_follows_one_player_through_the_mix(unheard, tmp_path):
     assert set(read_notes(run / "labels/0.mid").pitch) <= set(range(55, 80))
 
 
+@pytest.mark.usefixtures("no_export", "no_pictures", "one_other_instrument")
+def test_a_run_that_fails_hands_back_a_model_that_claims_no_parts(tmp_path):
+    flags = [f"--run_dir={tmp_path / 'run'}", "--learning_rate=1e9", "--replay_share=0", *SHORT]
+    assert main(["train", str(lay_out(tmp_path / "duets")), *flags]) == 0
+    assert not countem_tf.load_model(tmp_path / "run").parts
+    assert (tmp_path / "run/report.html").exists()
+
+
 def test_a_model_without_parts_says_how_to_get_them():
     for ask in countem_tf.transcribe, lambda _, *rest, **more: countem_tf.Stream(*rest, **more):
         with pytest.raises(InputError, match=r"knows no parts.*countem train FOLDER"):
