@@ -14,6 +14,7 @@ from countem_tf.adapt.state import RunState
 from countem_tf.alignment.verdicts import Finding, Verdict, write_verdicts
 from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.export import export_model
+from countem_tf.inference.parts import separate
 from countem_tf.inference.predict import Predictor
 from countem_tf.models.contract import Transcriber
 from countem_tf.models.storage import load_model, save_model
@@ -134,12 +135,15 @@ def _excerpts(
     for other in before_and_after:
         labeler.model.set_weights(other.get_weights())
         heard.append(list(predictor.each(samples for _, samples in parts.values())))
-    hear_before, hear_after = (partial(decode_notes, other) for other in before_and_after)
+    before, after = before_and_after
     excerpts = []
     for (name, (at_s, samples)), old, new in zip(parts.items(), *heard, strict=True):
         own = labels[name].notes
         own = own.select(own.onset_s < at_s + EXCERPT_S)
         own = own.changed(onset_s=own.onset_s - at_s, offset_s=own.offset_s - at_s)
-        notes = hear_before(old), hear_after(new), own.select(own.onset_s >= 0)
+        now = decode_notes(after, new)
+        if new.part is not None and labeler.state.best:
+            now = separate(after, new, now)
+        notes = decode_notes(before, old), now, own.select(own.onset_s >= 0)
         excerpts.append(Excerpt(name, at_s, samples, new.tuning_semitones, *notes))
     return excerpts
