@@ -4,6 +4,8 @@ from collections import Counter, defaultdict, deque
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import numpy as np
+
 from countem_tf.notes import Notes
 from countem_tf.scores import doubts
 from countem_tf.scores.midi_events import SYSEX, TRACK_NAME, Event, read_events
@@ -100,7 +102,28 @@ def read_midi(path: Path) -> Notes:
     Drums, which are left out, are on channel 10 or wherever GS, XG or GM2 messages move them.
     Coarse tuning (RPN 2) changes a note's pitch, and pitch bend does not.
     """
-    events = read_events(path)
+    return _play(read_events(path))
+
+
+def read_played_midi(path: Path) -> tuple[Notes, np.ndarray]:
+    """Notes that end with their keys, and `[spans, 2]`: when any sustain pedal is down, in s."""
+    events, others = read_events(path), []
+    down: set[tuple[int, int]] = set()
+    changes_s = []
+    for event in events:
+        control = event.data[0] if event.status & ~0xF == _CONTROL else None
+        if control != _PEDAL:
+            others.append(event)
+        if control in (_PEDAL, _RESET_CONTROLS):
+            is_down = control == _PEDAL and event.data[1] >= 64
+            (down.add if is_down else down.discard)((event.port, event.status))
+            if bool(down) != len(changes_s) % 2:
+                changes_s.append(event.time_s)
+    changes_s += [events[-1].time_s] if down else []
+    return _play(others), np.reshape(changes_s, (-1, 2))
+
+
+def _play(events: list[Event]) -> Notes:
     unreleased = _count_unreleased(events)
     ports: dict[int, list[_Channel]] = defaultdict(
         lambda: [_Channel(is_drum=number == DRUM_CHANNEL) for number in range(16)]
