@@ -11,7 +11,7 @@ from countem_tf.system.file_tree import folded
 
 RECORD_NAME = ".countem-written"
 
-_SCORE_OUTPUTS = (".mid", ".csv")
+_SCORE_OUTPUTS = (".mid", ".csv", ".musicxml")
 _SAVED_MODEL_ENTRIES = {"saved_model.pb", "fingerprint.pb", "variables", "assets"}
 _DESKTOP_LITTER = {".DS_Store", "Thumbs.db", "desktop.ini"}
 
