@@ -1,0 +1,102 @@
+"""Played notes and their beats, to everything that is decided about how they are written."""
+
+import statistics
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from countem_tf.errors import InputError
+from countem_tf.notation.bars import Bar, to_bars, to_beats, to_seconds
+from countem_tf.notation.beats import Beats, Meter
+from countem_tf.notation.keys import Key, find_keys, spell
+from countem_tf.notation.rhythm import TICKS, is_compound, quantize
+from countem_tf.notation.staves import Part, to_parts
+from countem_tf.notes import Notes
+from countem_tf.scores.limits import MAX_BARS
+from countem_tf.system.file_tree import listed
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """Notes as they are written."""
+
+    #: As played, with each one's `staff`.
+    notes: Notes
+    #: With their `meters` and `keys`. Without a pulse, they are only a steady grid.
+    beats: Beats
+    #: `[spans, 2]`: when the sustain pedal goes down and up.
+    pedal_s: np.ndarray
+    parts: list[Part]
+    #: From that of the first note on, with their beats numbered as in `beats`.
+    bars: list[Bar]
+    #: By the index of the bar in which each begins.
+    keys: dict[int, Key]
+    #: `[notes]` each: the written onset in `TICKS` from the first beat, the division of its beat,
+    #: the index of its bar, and the note's name in fifths from C.
+    onset: np.ndarray
+    division: np.ndarray
+    bar: np.ndarray
+    fifths: np.ndarray
+    has_pulse: bool = True
+
+    @property
+    def meter(self) -> Meter:
+        """That of the most bars."""
+        return statistics.mode(bar.meter for bar in self.bars)
+
+    @property
+    def tempo_bpm(self) -> float:
+        """The median."""
+        numbers = np.arange(self.bars[0].start, self.bars[-1].stop + 1)
+        return 60 / float(np.median(np.diff(to_seconds(self.beats, numbers))))
+
+    def __str__(self) -> str:
+        pulse = f"at {self.tempo_bpm:.0f} beats a minute" if self.has_pulse else "with no pulse"
+        keys = listed(dict.fromkeys(self.keys.values()), 3)
+        players = listed(part.name or part.instrument for part in self.parts)
+        bars = f"{len(self.bars)} bar{'s' * (len(self.bars) > 1)}"
+        return f"{bars} of {self.meter} {pulse}; {keys}; {players}"
+
+
+def to_sheet(
+    notes: Notes,
+    beats: Beats,
+    *,
+    pedal_s: np.ndarray | None = None,
+    key: Key | None = None,
+    instrument: str | None = None,
+) -> Sheet:
+    """Takes at least one note. The metres and keys are those of `beats`, where it has any."""
+    first, last = to_beats(beats, np.array([notes.onset_s[0], notes.offset_s.max()]))
+    if max(last, len(beats.time_s)) - min(first, 0) > 2 * MAX_BARS:
+        raise InputError(f"it is over {2 * MAX_BARS:,} beats long. Split it, or check its beats.")
+    parts = to_parts(notes, instrument)
+    staves = [own for part in parts for own in part.staves if len(own)]
+    played = [notes.select(own) for own in staves]
+    if not beats.meters:
+        counts = [bar.stop - bar.start for bar in to_bars(beats)]
+        count = int(np.bincount(counts).argmax())
+        is_ternary = count > 1 and is_compound(played, beats)
+        beats = replace(beats, meters={0: Meter(3 * count, 8) if is_ternary else Meter(count, 4)})
+    onset, division, staff = np.zeros((3, len(notes)), np.int64)
+    order = np.concatenate(staves)
+    onset[order], division[order] = map(np.concatenate, quantize(played, beats))
+    for part in parts:
+        for number, own in enumerate(part.staves, 1):
+            staff[own] = number
+    first, last = onset.min() // TICKS, onset.max() // TICKS
+    bars = [bar for bar in to_bars(beats, first, last) if bar.stop > first and bar.start <= last]
+    starts = [bar.start for bar in bars]
+    bar = np.searchsorted(starts, onset // TICKS, "right") - 1
+    if key is not None:
+        keys = {0: key}
+    elif beats.keys:
+        given = sorted(beats.keys.items())
+        at = [0, *np.searchsorted(starts, [beat for beat, _ in given[1:]]).tolist()]
+        keys = {i: Key(n) for i, (_, n) in zip(at, given, strict=True) if i < len(bars)}
+    else:
+        keys = find_keys(notes, bar)
+    beats = replace(beats, keys={starts[index]: key.sharps for index, key in keys.items()})
+    pedal_s = np.zeros((0, 2)) if pedal_s is None else pedal_s
+    notes, fifths = replace(notes, staff=staff.astype(np.int16)), spell(notes, bar, keys)
+    return Sheet(notes, beats, pedal_s, parts, bars, keys, onset, division, bar, fifths)
