@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from countem_tf.api.labels import label
     from countem_tf.api.library import em_passes, from_keras, pick_peaks
     from countem_tf.api.models import export, load_model
+    from countem_tf.api.notation import notate
     from countem_tf.api.stream import Stream
     from countem_tf.api.training import train
     from countem_tf.api.transcription import predict, transcribe
@@ -30,7 +31,7 @@ __version__ = "0.3.0"
 __all__ = ["InputError", "LabelSettings", "Notes", "TrainSettings", "count", "evaluate", "export"]
 __all__ += ["Stream", "label", "load_model", "predict", "train", "transcribe", "write_midi"]
 __all__ += ["PretrainSettings", "Transcriber", "compare", "em_passes", "from_keras", "pick_peaks"]
-__all__ += ["pretrain"]
+__all__ += ["notate", "pretrain"]
 
 _MODULES = {
     "InputError": "errors",
@@ -48,6 +49,7 @@ _MODULES = {
     "from_keras": "api.library",
     "label": "api.labels",
     "load_model": "api.models",
+    "notate": "api.notation",
     "pick_peaks": "api.library",
     "predict": "api.transcription",
     "pretrain": "pretraining.run",

@@ -25,6 +25,7 @@ from countem_tf.system import runtime
 COMMANDS = {
     "train": "adapt a model to recordings and their scores or counts",
     "transcribe": "turn recordings into MIDI files",
+    "notate": "turn recordings or played MIDI files into sheet music",
     "listen": "print the notes of live audio, from a pipe or a microphone",
     "evaluate": "measure a model, or finished transcriptions, against references",
     "compare": "print one table over run folders, with the mean and spread of seeds",
