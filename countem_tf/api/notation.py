@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from countem_tf.api.models import PathLike
-from countem_tf.api.transcription import transcribe
+from countem_tf.api.transcription import NoteKeywords, transcribe
 from countem_tf.audio import audio_among, find_audio
 from countem_tf.errors import InputError
 from countem_tf.notation.beats import Beats, Meter, write_beats
@@ -29,6 +29,7 @@ from countem_tf.system.atomic import atomic_path
 from countem_tf.system.file_tree import visible_files
 
 _NO_PULSE_BPM = 60
+_HEARING = {"model", "onset_threshold", "tuning_cents", "sound", *NoteKeywords.__optional_keys__}
 _logger = logging.getLogger(__name__)
 
 
@@ -57,6 +58,8 @@ def notate(
     choices = Choices.of(meter, tempo, key, instrument, beats_file)
     if not isinstance(source, Notes | str | os.PathLike):
         raise InputError(f"notate takes one path or Notes, not a {type(source).__name__}.")
+    if unknown := sorted(hearing.keys() - _HEARING):
+        raise InputError(f"notate has no option {unknown[0]}. See help(notate).")
     notes = source if isinstance(source, Notes) else None
     path = Path(name or "notes") if isinstance(source, Notes) else Path(source).expanduser()
     if output_dir is None:

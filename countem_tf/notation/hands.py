@@ -4,35 +4,31 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from countem_tf.notes import Notes
 
-
-class Costs(NamedTuple):
-    """Negative log probabilities. Distances are in semitones."""
-
-    register: float = 0.12
-    middle: float = 60.0
-    move: float = 0.25
-    haste_s: float = 0.1
-    memory: float = 0.5
-    reach: float = 12.0
-    stretch: float = 1.0
-    crossing: float = 1.0
-    crowd: float = 0.5
-    second: float = 1.0
-    together_s: float = 0.04
-    overlap_s: float = 0.08
-    forget_s: float = 2.0
-
-
-_COSTS = Costs()
+# Costs are negative log probabilities. These are for each semitone: on the other side of middle C,
+# and of the notes around; from where the hand has been, and from its last chord; beyond an octave.
+_REGISTER, _TEXTURE, _MOVE, _LEAP, _STRETCH = 0.32, 0.16, 0.15, 0.15, 1.0
+_CROSSING, _HANDOVER, _OCTAVE, _CROWDED, _UNLIKE_LENGTHS, _IDLE_PER_S = (
+    1.0,
+    2.0,
+    -0.5,
+    0.3,
+    0.5,
+    0.7,
+)
+_MEMORY, _HASTE_S, _LEGATO_S, _TEXTURE_STEP_S = 0.6, 0.1, 0.08, 0.5
 _BEAM = 6
+_TOGETHER_S = 0.04
 _HOMES = (72.0, 48.0)
 
 
 class _Hand(NamedTuple):
+    #: Where it has been of late, and the middle of its last chord.
     centre: float
+    last: float
     struck_s: float
     #: The release time and pitch of each key that it holds down.
     held: tuple[tuple[float, int], ...]
@@ -41,21 +37,23 @@ class _Hand(NamedTuple):
 def to_hands(notes: Notes) -> np.ndarray:
     """`[notes]`: 1 for the right hand and 2 for the left.
 
-    A hand likes its own register, small moves, and keys that it can reach at once.
+    A hand likes its own register, small moves, keys that it can reach at once, and to keep a line.
     """
-    starts = np.flatnonzero(np.diff(notes.onset_s, prepend=-np.inf) > _COSTS.together_s)
+    starts = np.flatnonzero(np.diff(notes.onset_s, prepend=-np.inf) > _TOGETHER_S)
     order = np.lexsort((notes.pitch, np.searchsorted(starts, np.arange(len(notes)), "right")))
     keys = list(zip(notes.offset_s[order].tolist(), notes.pitch[order].tolist(), strict=True))
     sizes = np.diff(starts, append=len(notes)).tolist()
-    beam: list[tuple] = [(0.0, *(_Hand(home, -math.inf, ()) for home in _HOMES), None)]
+    leaning = np.r_[0, _leanings(notes)[order].cumsum()].tolist()
+    beam: list[tuple] = [(0.0, *(_Hand(home, home, -math.inf, ()) for home in _HOMES), None)]
     for start, size in zip(starts.tolist(), sizes, strict=True):
         chord, now_s = tuple(keys[start : start + size]), float(notes.onset_s[start])
-        best: dict[tuple[int, int], tuple] = {}
+        best: dict[tuple[float, float], tuple] = {}
         for cost, right, left, splits in beam:
             for split in range(size + 1) if size <= 10 else range(size // 2 - 2, size // 2 + 3):
                 upper, new_right = _play(right, chord[split:], now_s, 1, left)
                 lower, new_left = _play(left, chord[:split], now_s, -1, right)
-                total, place = cost + upper + lower, (new_right.centre // 2, new_left.centre // 2)
+                total = cost + upper + lower + leaning[start + split] - leaning[start]
+                place = new_right.centre // 2, new_left.centre // 2
                 if place not in best or total < best[place][0]:
                     best[place] = total, new_right, new_left, (split, splits)
         beam = sorted(best.values(), key=lambda path: path[0])[:_BEAM]
@@ -73,15 +71,30 @@ def _play(
     """What these rising keys cost a hand, and the hand after them. The right is on side 1."""
     if not keys:
         return 0.0, hand
-    c = _COSTS
-    held = tuple(key for key in hand.held[-4:] if key[0] > now_s + c.overlap_s)
+    low, high = keys[0][1], keys[-1][1]
+    held = tuple(key for key in hand.held[-4:] if key[0] > now_s + _LEGATO_S)
     pitches = [pitch for _, pitch in held + keys]
-    centre, idle_s = (keys[0][1] + keys[-1][1]) / 2, now_s - hand.struck_s
-    cost = c.register * len(keys) * max(side * (c.middle - centre), -6)
-    cost += c.move * abs(centre - hand.centre) * (0.5 + c.haste_s / (idle_s + c.haste_s))
-    cost += c.stretch * max(keys[-1][1] - keys[0][1] - c.reach, 0)
-    cost += c.second * min(max(max(pitches) - min(pitches) - c.reach, 0), 4)
-    cost += c.crowd * (len(pitches) - 1) ** 2 / 2
-    if side * (other.centre - centre) > 0 and now_s - other.struck_s < c.forget_s:
-        cost += c.crossing
-    return cost, _Hand(centre + c.memory * (hand.centre - centre), now_s, held + keys)
+    centre, idle_s = (low + high) / 2, now_s - hand.struck_s
+    cost = _MOVE * abs(centre - hand.centre) * (0.5 + 0.5 / (1 + idle_s))
+    cost += _LEAP * abs(centre - hand.last) * _HASTE_S / (idle_s + _HASTE_S)
+    cost += _STRETCH * max(high - low - 12, 0) + _OCTAVE * (high - low == 12)
+    cost += _STRETCH * min(max(max(pitches) - min(pitches) - 12, 0), 4)
+    cost += _CROWDED * (len(pitches) - 1) ** 2 + _IDLE_PER_S * min(idle_s, 1.5)
+    cost += _UNLIKE_LENGTHS * abs(
+        math.log((keys[0][0] - now_s + 0.1) / (keys[-1][0] - now_s + 0.1))
+    )
+    cost += _CROSSING * (side * (other.centre - centre) > 0)
+    is_handed_over = other.struck_s > hand.struck_s and abs(centre - other.last) <= 5
+    cost += _HANDOVER * (is_handed_over and other.held[-1][0] < now_s + _LEGATO_S)
+    return cost, _Hand(centre + _MEMORY * (hand.centre - centre), centre, now_s, held + keys)
+
+
+def _leanings(notes: Notes) -> np.ndarray:
+    """`[notes]`: the cost of the left hand over the right, from middle C and the notes around."""
+    step = ((notes.onset_s - notes.onset_s[0]) / _TEXTURE_STEP_S).astype(int)
+    highest, lowest = np.zeros(step[-1] + 1), np.full(step[-1] + 1, 127.0)
+    np.maximum.at(highest, step, notes.pitch)
+    np.minimum.at(lowest, step, notes.pitch)
+    high, low = maximum_filter1d(highest, 3)[step], minimum_filter1d(lowest, 3)[step]
+    within = (notes.pitch - (high + low) / 2).clip(-12, 12) * ((high - low - 7) / 12).clip(0, 1)
+    return _REGISTER * (notes.pitch - 60).clip(-12, 12) + _TEXTURE * within

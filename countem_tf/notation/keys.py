@@ -16,7 +16,7 @@ LETTERS = "FCGDAEB"
 _MAJOR = np.array([19, 1, 13, 1, 15, 11, 2.5, 19, 1.2, 9, 1.3, 9])
 _MINOR = np.array([19, 1.5, 11, 14, 1.5, 11, 2, 19, 8, 2.5, 4, 7])
 # What a change costs, in nats: of the key in which notes are spelt, and of the signature.
-_MODULATION, _NEW_SIGNATURE = 8.0, 120.0
+_MODULATION, _NEW_SIGNATURE = 8.0, 160.0
 _NAME = re.compile(r"([a-g]) ?(#|b|sharp|flat|) ?(major|maj|minor|min|m|)")
 
 
@@ -63,7 +63,7 @@ def find_keys(notes: Notes, bar: np.ndarray) -> dict[int, Key]:
     for start in np.flatnonzero(np.diff(path)) + 1:
         if 2 < (_KEYS[path[start]].sharps - _KEYS[path[starts[-1]]].sharps) % 12 < 10:
             starts.append(int(start))
-    keys = {}
+    keys: dict[int, Key] = {}
     for start, stop in zip(starts, [*starts[1:], len(fits)], strict=True):
         own = np.flatnonzero((bar >= start) & (bar < stop))
         edges = np.r_[own[:40], own[-40:]]
@@ -71,7 +71,13 @@ def find_keys(notes: Notes, bar: np.ndarray) -> dict[int, Key]:
         fit += 0.5 * _LOG_SHARES[:, notes.pitch[edges] % 12].mean(axis=1)
         fit += 0.1 * (notes.pitch[own[-6:]].min() % 12 == _TONICS)
         fit -= 1e-3 * np.abs([key.sharps for key in _KEYS])
-        keys[start] = _KEYS[fit.argmax()]
+        key = _KEYS[fit.argmax()]
+        if not keys:
+            keys[start] = key
+        elif (key.sharps - (before := [*keys.values()][-1].sharps)) % 12:
+            # Among flats, F sharp major is G flat.
+            is_flipped = abs(key.sharps) == 6 and key.sharps * before < 0
+            keys[start] = Key(-key.sharps if is_flipped else key.sharps, key.is_minor)
     return keys
 
 

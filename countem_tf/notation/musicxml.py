@@ -31,6 +31,8 @@ _CLEFS = {
     "treble8vb": m21.clef.Treble8vbClef,
 }
 _NOT_XML = re.compile("[^\x20-\ud7ff\ue000-\ufffd\U00010000-\U0010ffff]")
+# MuseScore takes a part's name for markup.
+_NO_MARKUP = str.maketrans("<>&", "()+")
 # The pedal goes down just after its chord, and comes up just after the next.
 _PEDAL_LAG_BEATS, _LEAST_PEDAL_S = 0.2, 0.25
 
@@ -42,7 +44,9 @@ def to_musicxml(sheet: Sheet, title: str) -> bytes:
     for number, part in enumerate(sheet.parts, 1):
         staves = [_Staff(sheet, part, index) for index in range(len(part.staves))]
         for index, staff in enumerate(staves):
-            player = m21.instrument.Instrument(_NOT_XML.sub("?", part.name) or " ")
+            player = m21.instrument.Instrument(
+                _NOT_XML.sub("?", part.name).translate(_NO_MARKUP) or " "
+            )
             player.partId, player.instrumentId = (
                 f"P{number}{'L' * index}",
                 f"I{number}{'L' * index}",

@@ -16,73 +16,24 @@ from countem_tf.notes import Notes
 
 #: To a beat. Every division divides it.
 TICKS = 5040
-DIVISIONS = np.array([1, 2, 3, 4, 5, 6, 7, 8, 9, 12, 16, 24])
-# What each division costs in a simple beat, and in a compound one.
-_SIMPLE = np.array([0, 0.3, 2.5, 0.8, 7, 3.5, 9, 2.5, 99, 5, 5, 8])
-_COMPOUND = np.array([0, 3, 0.3, 5, 9, 1, 99, 8, 5, 3, 99, 6])
-
-
-class Costs(NamedTuple):
-    """How loosely people play, and how much a reader minds each complication."""
-
-    place_s: float = 0.03
-    place_beats: float = 0.075
-    gap_s: float = 0.012
-    gap_share: float = 0.22
-    chord_s: float = 0.03
-    grace: float = 3.0
-    syncopation: float = 2.0
-    dotted: float = 0.7
-    change: float = 3.3
-    habit: float = 0.7
-    habit_beats: float = 12.0
-    fastest_s: float = 0.07
-    together_s: float = 0.025
-    ensemble: float = 1.0
-    on_beat: float = 0.67
-    uneven: float = 0.3
-
-
-_COSTS = Costs()
-_NEAREST = np.arange(-1, 3)
-_BLOCK = 256
 _NEVER = 1e4
-
-
-def quantize(staves: Sequence[Notes], beats: Beats) -> tuple[list[np.ndarray], list[np.ndarray]]:
-    """For each staff, `[notes]` each: onsets in ticks from the first beat, and their divisions.
-
-    It decodes twice. The second time, a division costs less where the music around has used it,
-    and a place costs less if another staff has a note there.
-    """
-    chords = [_to_chords(notes, beats) for notes in staves]
-    first = min(int(np.floor(own.beat[0])) for own in chords) - 2
-    num_beats = max(int(own.beat[-1]) for own in chords) + 4 - first
-    costs = np.tile(np.minimum(_SIMPLE, _COMPOUND), (num_beats, 1))
-    for order, (start, meter) in enumerate(sorted((beats.meters or {}).items())):
-        costs[max(start - first, 0) if order else 0 :] = _COMPOUND if meter.is_compound else _SIMPLE
-    found = [_decode(own, costs, first, np.zeros(0)) for own in chords]
-    again = []
-    for index, own in enumerate(chords):
-        used = np.zeros(costs.shape)
-        for other, (ticks, kinds) in enumerate(found):
-            used[ticks // TICKS - first, kinds] += 1 if other == index else 0.3
-        habit = gaussian_filter1d(used, _COSTS.habit_beats, axis=0) + 0.02
-        habit = np.log(habit / habit.max(axis=1, keepdims=True))
-        others = np.concatenate([[], *(t for i, (t, _) in enumerate(found) if i != index)])
-        again.append(_decode(own, costs - _COSTS.habit * habit, first, others))
-    return (
-        [ticks[own.index] for own, (ticks, _) in zip(chords, again, strict=True)],
-        [DIVISIONS[kinds][own.index] for own, (_, kinds) in zip(chords, again, strict=True)],
-    )
-
-
-def is_compound(staves: Sequence[Notes], beats: Beats) -> bool:
-    """Whether beats divide in three much more often than in two."""
-    ticks = np.concatenate(quantize(staves, beats)[0])
-    thirds = np.unique(ticks[np.isin(ticks % TICKS, (TICKS // 3, 2 * TICKS // 3))] // TICKS)
-    halves = np.setdiff1d(ticks[ticks % TICKS == TICKS // 2] // TICKS, thirds)
-    return len(thirds) > 2 * len(halves) + 2
+_DIVISIONS = np.array([1, 2, 3, 4, 5, 6, 7, 8, 9, 12, 16, 24])
+# What each division costs in a simple beat, and in a compound one.
+_SIMPLE = np.array([0, 0.3, 1.3, 0.8, 5, 1.8, 7, 2.5, _NEVER, 3.5, 5, 6])
+_COMPOUND = np.array([0, 3, 0.2, 5, 6, 0.5, _NEVER, 8, 3.5, 1.5, _NEVER, 3])
+# The spread of an onset about its place, and of the gap between two: in seconds, and as a share
+# of the beat or of the gap.
+_PLACE_S, _PLACE_SHARE, _GAP_S, _GAP_SHARE = 0.03, 0.07, 0.012, 0.3
+# Slots are seldom shorter than the first. Notes within the second are a chord, and chords of two
+# staves within the third probably share a place.
+_FASTEST_S, _CHORD_S, _ENSEMBLE_S = 0.07, 0.025, 0.06
+_ON_BEAT, _WITH_OTHERS = -0.7, -2.0
+_ROLLED_PER_S, _GRACE = 33.0, 3.0
+_UNEVEN, _DOTTED, _SYNCOPATED, _LONE_TUPLET, _NEW_DIVISION = 0.7, 0.7, 2.0, 1.5, 3.5
+_HABIT, _HABIT_BEATS = 0.7, 12
+# Each division offers two slots on either side of a chord.
+_NEAREST = np.arange(-1, 3)
+_BLOCK = 64
 
 
 class _Chords(NamedTuple):
@@ -95,61 +46,98 @@ class _Chords(NamedTuple):
     joining: np.ndarray
 
 
+def quantize(staves: Sequence[Notes], beats: Beats) -> list[np.ndarray]:
+    """For each staff `[2, notes]`: onsets in ticks from the first beat, and their beats' divisions.
+
+    It decodes twice: with an open mind, and then knowing which divisions the music around has used
+    and where the other staves have their notes. Without `beats.meters` a beat may be of any kind.
+    """
+    chords = [_to_chords(notes, beats) for notes in staves]
+    first = min(int(np.floor(own.beat[0])) for own in chords) - 2
+    num_beats = max(int(own.beat[-1]) for own in chords) + 4 - first
+    costs = np.tile(np.minimum(_SIMPLE, _COMPOUND), (num_beats, 1))
+    is_simple = np.zeros(num_beats, bool)
+    for order, (start, meter) in enumerate(sorted((beats.meters or {}).items())):
+        since = slice(max(start - first, 0) if order else 0, None)
+        is_simple[since] = not meter.is_compound
+        costs[since] = _COMPOUND if meter.is_compound else _SIMPLE
+    found = [_decode(own, costs / 2, is_simple, first, np.nan * own.beat) for own in chords]
+    placed = []
+    for own in chords:
+        used, with_others = np.zeros(costs.shape), np.nan * own.beat
+        for other, (ticks, kind) in zip(chords, found, strict=True):
+            used[ticks // TICKS - first, kind] += 1 if other is own else 0.3
+            nearest = np.interp(own.beat, other.beat, np.arange(len(ticks))).round().astype(int)
+            is_with = np.abs(other.beat[nearest] - own.beat) * own.beat_s < _ENSEMBLE_S
+            with_others = np.where(is_with & (other is not own), ticks[nearest], with_others)
+        habit = gaussian_filter1d(used, _HABIT_BEATS, axis=0) + 0.02
+        rarity = np.log(habit.max(axis=1, keepdims=True) / habit)
+        ticks, kind = _decode(own, costs + _HABIT * rarity, is_simple, first, with_others)
+        placed.append(np.array([ticks, _DIVISIONS[kind]])[:, own.index])
+    return placed
+
+
+def is_compound(staves: Sequence[Notes], beats: Beats) -> bool:
+    """Whether beats divide in three much more often than in two."""
+    ticks = np.hstack(quantize(staves, beats))[0]
+    thirds = np.unique(ticks[np.isin(ticks % TICKS, (TICKS // 3, 2 * TICKS // 3))] // TICKS)
+    halves = np.setdiff1d(ticks[ticks % TICKS == TICKS // 2] // TICKS, thirds)
+    return len(thirds) > 2 * len(halves) + 2
+
+
 def _to_chords(notes: Notes, beats: Beats) -> _Chords:
     gap_s, step = np.diff(notes.onset_s), np.abs(np.diff(notes.pitch))
-    is_first = np.r_[True, (gap_s > _COSTS.together_s) | ((step == 0) & (gap_s > 0))]
-    index, first = np.cumsum(is_first) - 1, np.flatnonzero(is_first)
-    time_s = np.bincount(index, notes.onset_s) / np.bincount(index)
-    beat = to_beats(beats, time_s)
+    is_first = np.r_[True, (gap_s > _CHORD_S) | (step == 0)]
+    index, before = np.cumsum(is_first) - 1, np.flatnonzero(is_first[1:])
+    beat = to_beats(beats, np.bincount(index, notes.onset_s) / np.bincount(index))
     beat_s = to_seconds(beats, np.floor(beat) + 1) - to_seconds(beats, np.floor(beat))
-    before = first[1:] - 1
-    overlap_s = notes.offset_s[before] - notes.onset_s[first[1:]]
-    is_melodic = (step[before] <= 2) | (overlap_s < gap_s[before])
-    joining = gap_s[before] / _COSTS.chord_s + _COSTS.grace * is_melodic
-    return _Chords(index, beat, beat_s, np.r_[0, joining])
+    is_melodic = (step <= 2) | (notes.offset_s[:-1] - notes.onset_s[1:] < gap_s)
+    return _Chords(
+        index, beat, beat_s, np.r_[0, (_ROLLED_PER_S * gap_s + _GRACE * is_melodic)[before]]
+    )
 
 
 def _decode(
-    chords: _Chords, division_costs: np.ndarray, first_beat: int, others: np.ndarray
+    chords: _Chords, costs: np.ndarray, is_simple: np.ndarray, first: int, with_others: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """`[chords]` each: ticks, and indices of `DIVISIONS`. `division_costs` is `[beats, kinds]`."""
+    """`[chords]` each: ticks, and indices of `_DIVISIONS`. Viterbi's algorithm.
+
+    `costs` is `[beats, divisions]` and `is_simple` is `[beats]`, both from beat `first`.
+    `with_others` is `[chords]`: the tick of another staff's chord at the same time, or NaN.
+    """
     beat, beat_s = chords.beat[:, None], chords.beat_s[:, None]
-    too_fast = 20 * np.log(_COSTS.fastest_s * DIVISIONS / beat_s).clip(0) * (DIVISIONS > 1)
-    usable = np.flatnonzero(too_fast.min(axis=0) + division_costs.min(axis=0) < 15)
+    too_fast = 20 * np.log(_FASTEST_S * _DIVISIONS / beat_s).clip(0) * (_DIVISIONS > 1)
+    usable = np.flatnonzero(too_fast.min(axis=0) + costs.min(axis=0) < 15)
     kind = np.repeat(usable, len(_NEAREST))
-    division = DIVISIONS[kind]
-    # [chords, states] from here on.
-    slot = np.floor(beat * division).astype(np.int64) + np.tile(_NEAREST, len(usable))
-    ticks = slot * (TICKS // division)
-    late = (beat - ticks / TICKS).astype(np.float32)
-    own = _surprise(late**2 / ((_COSTS.place_s / beat_s) ** 2 + _COSTS.place_beats**2))
-    own -= np.where(ticks % TICKS, _COSTS.ensemble * np.isin(ticks, others), _COSTS.on_beat)
-    entering = division_costs[ticks // TICKS - first_beat, kind] + too_fast[:, kind]
-    # The longest value that divides a state's place.
-    unit = np.gcd(ticks, TICKS).astype(np.int32)
-    is_same = division[:, None] == division
-    is_nested = (division[:, None] % division == 0) | (division % division[:, None] == 0)
-    changing = (_COSTS.change * (~is_same) * np.where(is_nested, 0.5, 1)).astype(np.float32)
-    staying = np.where(is_same, 0, _NEVER).astype(np.float32)
+    division = _DIVISIONS[kind]
+    # These are [chords, states].
+    slot = np.floor(beat * division).astype(np.int32) + np.tile(_NEAREST, len(usable))
+    ticks = (slot * (TICKS // division)).astype(np.int32)
+    number, late = ticks // TICKS, (beat - ticks / TICKS).astype(np.float32)
+    own = _surprise(late**2 / ((_PLACE_S / beat_s) ** 2 + _PLACE_SHARE**2))
+    own += _WITH_OTHERS * (ticks == with_others[:, None]) + _ON_BEAT * (ticks % TICKS == 0)
+    entering = costs[number - first, kind] + too_fast[:, kind]
+    spread = (_GAP_S / beat_s) ** 2 + (_GAP_SHARE * np.diff(beat, axis=0, prepend=0)) ** 2
+    # A place between the half beats expects its neighbours no farther off than its own unit.
+    unit = np.gcd(ticks, TICKS)
+    is_tuplet = np.where(is_simple[number - first], 16, 24) * unit % TICKS != 0
+    leaping = (_DOTTED + _LONE_TUPLET * is_tuplet) * (unit < TICKS // 2)
+    lingering = _SYNCOPATED * (unit < TICKS // 2)
+    # These are [states, states].
+    is_nested = np.lcm.outer(division, division) == np.maximum.outer(division, division)
+    is_other = np.not_equal.outer(division, division)
+    changing = _NEW_DIVISION * is_other / (1 + is_nested)
 
     def steps(now: np.ndarray) -> np.ndarray:
-        """`[len(now), from, to]`"""
-
-        def pair(values: np.ndarray, kind: type) -> tuple[np.ndarray, np.ndarray]:
-            return values[now - 1, :, None].astype(kind), values[now, None, :].astype(kind)
-
-        (a, b), (late_a, late_b) = pair(ticks, np.int32), pair(late, np.float32)
-        gap, (unit_a, unit_b) = b - a, pair(unit, np.int32)
-        spread = (np.float32(_COSTS.gap_share / TICKS) * gap.astype(np.float32)) ** 2
-        spread += pair((_COSTS.gap_s / beat_s) ** 2, np.float32)[1]
-        cost = _surprise((late_b - late_a) ** 2 / spread)
-        cost += np.float32(_COSTS.syncopation) * (gap > unit_a) * (unit_a < TICKS // 2)
-        cost += np.float32(_COSTS.dotted) * (gap > unit_b) * (unit_b < TICKS // 2)
-        cost += np.float32(_COSTS.uneven) * (gap > TICKS // division[:, None])
-        cost = np.where(gap == 0, pair(chords.joining[:, None], np.float32)[1], cost)
-        is_new = a // TICKS != b // TICKS
-        cost += np.where(is_new, changing + pair(entering, np.float32)[1], staying)
-        return np.where(gap < 0, np.float32(np.inf), cost)
+        """`[len(now), states, states]`: from the chord before."""
+        a, b = np.s_[now - 1, :, None], np.s_[now, None, :]
+        gap = ticks[b] - ticks[a]
+        cost = _surprise((late[b] - late[a]) ** 2 / spread[b].astype(np.float32))
+        cost += lingering[a] * (gap > unit[a]) + leaping[b] * (gap > unit[b])
+        cost += _UNEVEN * (gap > TICKS // division[:, None])
+        cost = np.where(gap == 0, chords.joining[now, None, None], cost)
+        cost += np.where(number[a] == number[b], _NEVER**2 * is_other, changing + entering[b])
+        return np.where(gap < 0, np.inf, cost)
 
     total, back, states = own[0] + entering[0], [], np.arange(len(kind))
     for start in range(1, len(ticks), _BLOCK):

@@ -80,7 +80,7 @@ def to_sheet(
         beats = replace(beats, meters={0: Meter(3 * count, 8) if is_ternary else Meter(count, 4)})
     onset, division, staff = np.zeros((3, len(notes)), np.int64)
     order = np.concatenate(staves)
-    onset[order], division[order] = map(np.concatenate, quantize(played, beats))
+    onset[order], division[order] = np.hstack(quantize(played, beats))
     for part in parts:
         for number, own in enumerate(part.staves, 1):
             staff[own] = number

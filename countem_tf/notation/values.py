@@ -43,7 +43,7 @@ class Value:
 
 
 def to_values(chords: Sequence[Chord], bar: Bar, start: int) -> list[Value]:
-    """Fills a bar, from tick `start`, with these chords as far as they lie in it, and with rests."""
+    """Fills a bar, from tick `start`, with what lies in it of these chords, and with rests."""
     stop, beat = bar.stop * TICKS, int(bar.beat_quarters * QUARTER)
     by_start = {max(chord.start, start): chord for chord in chords}
     edges = sorted({start, stop, *by_start, *(min(chord.stop, stop) for chord in chords)})

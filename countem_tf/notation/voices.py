@@ -45,7 +45,9 @@ def to_voices(
     """
     pedal_up_s = np.r_[-np.inf, pedal_s[:, 1]][np.searchsorted(pedal_s[:, 0], notes.offset_s)]
     release = TICKS * to_beats(beats, notes.offset_s)
-    silent = TICKS * to_beats(beats, np.maximum(notes.offset_s, pedal_up_s))
+    # The pedal fills the beats after a note, but is no reason to tie one over from between them.
+    pedalled = TICKS * to_beats(beats, np.maximum(notes.offset_s, pedal_up_s))
+    silent = np.where(onset % TICKS, release, pedalled)
     places = np.unique(onset)
     held_until = _held_until(notes.pitch, onset, release) if is_keyboard else onset
     is_slow = np.diff(beats.time_s).sum() > _SLOW_BEAT_S * len(beats.time_s)
@@ -102,7 +104,7 @@ def _held_until(pitch: np.ndarray, onset: np.ndarray, release: np.ndarray) -> np
     next_release = releases[np.searchsorted(releases, (onset + following) / 2).clip(max=len(pitch))]
     is_held = (stop > following) & (next_release < release - TICKS / 8)
     # So are the notes of a run that a finger is slow to leave.
-    is_held &= (stop - onset >= TICKS / 2) & (np.gcd(onset, TICKS) >= TICKS / 3)
+    is_held &= (stop - onset >= TICKS) & (np.gcd(onset, TICKS) >= TICKS / 3)
     return np.where(is_held, stop, onset).astype(np.int64)
 
 
