@@ -9,16 +9,10 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from countem_tf.notes import Notes
 
 # Costs are negative log probabilities. These are for each semitone: on the other side of middle C,
-# and of the notes around; from where the hand has been, and from its last chord; beyond an octave.
-_REGISTER, _TEXTURE, _MOVE, _LEAP, _STRETCH = 0.32, 0.16, 0.15, 0.15, 1.0
-_CROSSING, _HANDOVER, _OCTAVE, _CROWDED, _UNLIKE_LENGTHS, _IDLE_PER_S = (
-    1.0,
-    2.0,
-    -0.5,
-    0.3,
-    0.5,
-    0.7,
-)
+# and of the notes around; from where the hand has been, and from its last chord; of a chord's width,
+# and beyond an octave.
+_REGISTER, _TEXTURE, _MOVE, _LEAP, _WIDTH, _STRETCH = 0.32, 0.16, 0.15, 0.15, 0.1, 1.0
+_CROSSING, _HANDOVER, _OCTAVE, _CROWDED, _UNLIKE_LENGTHS, _IDLE_PER_S = 1, 2, 0.5, 0.3, 0.5, 0.7
 _MEMORY, _HASTE_S, _LEGATO_S, _TEXTURE_STEP_S = 0.6, 0.1, 0.08, 0.5
 _BEAM = 6
 _TOGETHER_S = 0.04
@@ -77,7 +71,9 @@ def _play(
     centre, idle_s = (low + high) / 2, now_s - hand.struck_s
     cost = _MOVE * abs(centre - hand.centre) * (0.5 + 0.5 / (1 + idle_s))
     cost += _LEAP * abs(centre - hand.last) * _HASTE_S / (idle_s + _HASTE_S)
-    cost += _STRETCH * max(high - low - 12, 0) + _OCTAVE * (high - low == 12)
+    cost += _STRETCH * max(high - low - 12, 0) + (
+        _OCTAVE if high - low == 12 else _WIDTH * (high - low)
+    )
     cost += _STRETCH * min(max(max(pitches) - min(pitches) - 12, 0), 4)
     cost += _CROWDED * (len(pitches) - 1) ** 2 + _IDLE_PER_S * min(idle_s, 1.5)
     cost += _UNLIKE_LENGTHS * abs(

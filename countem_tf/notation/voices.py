@@ -98,6 +98,9 @@ def _held_until(pitch: np.ndarray, onset: np.ndarray, release: np.ndarray) -> np
     after = np.searchsorted(lines, release).clip(1, len(lines) - 1)
     is_nearer = release - lines[after - 1] < _HELD * (lines[after] - lines[after - 1])
     stop = lines[after - is_nearer]
+    beat_line = TICKS * np.ceil(stop / TICKS)
+    is_reached = beat_line <= np.minimum(release + _DETACHED * (release - onset), again)
+    stop = np.where(is_reached, beat_line, stop)
     following = np.r_[places, np.inf][np.searchsorted(places, onset, "right")]
     # Notes that all ring on, as under a pedal, are one voice.
     releases = np.r_[np.sort(release), np.inf]

@@ -45,7 +45,7 @@ def texts(path, query):
         ("C5:1 -:2 G5:3 -:2 -:4 C5:4", "C5:4 -:4 -:4 G5:4~ | G5:2 -:2 | -:bar | C5:1"),
         ("-:7/2 G4:1/2 C5:4", "G4:8 | C5:1"),
         ("-:1/2 G4:1/2 C5:3", "-:8 G4:8 C5:2."),
-        ("C5:2 -:11/12 D5:1/12 C5:1", "C5:2 -:4 D5:8g C5:4"),
+        ("C5:1 -:11/12 D5:1/12 C5:1 G4:1", "C5:4 -:4 D5:8g C5:4 G4:4"),
     ],
 )
 def test_rhythms(write, music, wanted):
@@ -101,7 +101,7 @@ def test_a_minor_key_has_its_leading_note_and_accidentals_last_a_bar(write):
 
 
 def test_the_signature_changes_for_a_distant_key_or_where_the_beats_say(write):
-    notes = played(TUNE * 24)
+    notes = played(TUNE * 40)
     moved = notes.changed(pitch=notes.pitch + 4 * (np.arange(len(notes)) >= len(notes) / 2))
     assert texts(write(moved), "fifths") == ["0", "4"]
     assert texts(write(played(TUNE), steady(keys={0: -2, 8: 1})), "fifths") == ["-2", "1"]
