@@ -27,7 +27,7 @@ from countem_tf.scores.midi import read_played_midi
 from countem_tf.scores.musescore import find_program
 from countem_tf.scores.musicxml.document import read_parts
 from countem_tf.scores.musicxml.parts import parts_to_bars
-from countem_tf.scores.musicxml.perform import TimedBar, perform
+from countem_tf.scores.musicxml.perform import perform, time_bars
 from countem_tf.scores.musicxml.routes import RoadMap, Route
 from countem_tf.scores.musicxml.signs import settle_signs
 
@@ -47,14 +47,14 @@ def read_written(path, num_played):
     for measure in (measure for part in parts for measure in part.measures):
         measure[:] = [element for element in measure if element.find("grace") is None]
     bars = settle_signs(parts_to_bars(path, parts, Counter()), Counter())
-    timed = []
+    timed = time_bars(bars)
     for index, (bar, full) in enumerate(zip(bars, whole_bars, strict=False)):
         is_upbeat = bar.length < full and (not index or bars[index - 1].length < full)
         start, full = (full - bar.length) * is_upbeat, max(full, bar.length)
         notes = [
             ((start + n.start) / full, (start + n.start + n.length) / full, n) for n in bar.notes
         ]
-        timed.append(TimedBar(1, sorted(notes, key=lambda row: row[0]), index))
+        timed[index] = timed[index]._replace(length_s=1, notes=sorted(notes, key=lambda x: x[0]))
     roads = RoadMap(bars, Counter())
     routes = [Route(), roads.without_repeats(), *roads.other_routes()]
     unfolded = [perform(timed, roads.follow(route)).likely() for route in routes]

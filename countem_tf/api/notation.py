@@ -2,33 +2,30 @@
 
 import logging
 import os
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from countem_tf.api.models import PathLike
+from countem_tf.api.models import PathLike, to_model
 from countem_tf.api.transcription import NoteKeywords, transcribe
-from countem_tf.audio import audio_among, find_audio
+from countem_tf.audio import audio_among, check_audio, find_audio
 from countem_tf.errors import InputError
-from countem_tf.notation.beats import Beats, Meter, write_beats
+from countem_tf.notation.arrange import arrange
+from countem_tf.notation.beats import Beats, write_beats
 from countem_tf.notation.choices import Choices
 from countem_tf.notation.midi import write_beat_midi
-from countem_tf.notation.sheet import Sheet, to_sheet
-from countem_tf.notes import SLIVER_S, Notes
+from countem_tf.notation.sheet import Sheet
+from countem_tf.notes import Notes
 from countem_tf.report.outputs import OutputFolder
-from countem_tf.scores.doubts import overrule
-from countem_tf.scores.limits import check_length
 from countem_tf.scores.midi import read_played_midi
 from countem_tf.scores.read import MIDI_SUFFIXES
-from countem_tf.scores.unisons import merge_unisons
 from countem_tf.system.atomic import atomic_path
 from countem_tf.system.file_tree import visible_files
 
-_NO_PULSE_BPM = 60
 _HEARING = {"model", "onset_threshold", "tuning_cents", "sound", *NoteKeywords.__optional_keys__}
 _logger = logging.getLogger(__name__)
 
@@ -60,14 +57,16 @@ def notate(
         raise InputError(f"notate takes one path or Notes, not a {type(source).__name__}.")
     if unknown := sorted(hearing.keys() - _HEARING):
         raise InputError(f"notate has no option {unknown[0]}. See help(notate).")
-    notes = source if isinstance(source, Notes) else None
+    is_file = not isinstance(source, Notes)
     path = Path(name or "notes") if isinstance(source, Notes) else Path(source).expanduser()
-    if output_dir is None:
-        return _to_sheet(path, *_played(path, notes, pedal_s, hearing), choices)
-    folder = _folder(output_dir, {name or path.stem: path}, choices, page, overwrite, hearing)
-    _claim(folder, path)
-    sheet = _to_sheet(path, *_played(path, notes, pedal_s, hearing), choices)
-    _write(folder, path, sheet, is_audio=notes is None and not _is_midi(path))
+    folder = None
+    if output_dir is not None:
+        name = name or path.stem
+        _claim(folder := _folder(output_dir, {name: path}, choices, page, overwrite, hearing), path)
+    notes, played_pedal_s = (source, ()) if isinstance(source, Notes) else _read(path, hearing)
+    sheet = arrange(path, notes, played_pedal_s if pedal_s is None else pedal_s, choices)
+    if folder:
+        _write(folder, path, sheet, is_audio=is_file and not _is_midi(path))
     return sheet
 
 
@@ -85,23 +84,36 @@ def notate_to_folder(
     if choices.beats_file and len(sources) > 1:
         raise InputError(f"--beats_file has the beats of one file, and {len(sources)} were given.")
     folder = _folder(output_dir, sources, choices, page, overwrite, hearing)
-    sheets = 0
-    for number, path in enumerate(sources.values(), start=1):
-        try:
+    ready, num_done = [], 0
+    for path in sources.values():
+        with _logged():
+            if not _is_midi(path):
+                check_audio(path, folder.sound)
             _claim(folder, path)
-            sheet = _to_sheet(path, *_played(path, None, None, hearing), choices)
+            ready.append(path)
+    if not all(map(_is_midi, ready)):
+        hearing["model"] = to_model(hearing.get("model"))
+    for number, path in enumerate(ready, start=1):
+        with _logged():
+            sheet = arrange(path, *_read(path, hearing), choices)
             written = _write(folder, path, sheet, is_audio=not _is_midi(path))
-        except InputError as error:
-            _logger.error("%s", error)
-            continue
-        sheets += 1
-        _logger.info("[%d/%d] %s: %s", number, len(sources), written, sheet)
-    if sheets:
+            _logger.info("[%d/%d] %s: %s", number, len(ready), written, sheet)
+            num_done += 1
+    if num_done:
         _logger.info(
             "To change a choice, give --meter=3/4, --key=F#m, --instrument=keyboard, guitar or "
             "line, --tempo for half or double time, or your own --beats_file."
         )
-    return sheets == len(sources)
+    return num_done == len(sources)
+
+
+@contextmanager
+def _logged() -> Iterator[None]:
+    """One bad file does not stop the others."""
+    try:
+        yield
+    except InputError as error:
+        _logger.error("%s", error)
 
 
 def _is_midi(path: Path) -> bool:
@@ -138,56 +150,13 @@ def _claim(folder: OutputFolder, path: Path) -> list[Path]:
     return [folder.claim(path, suffix) for suffix in folder.suffixes]
 
 
-def _played(
-    path: Path, notes: Notes | None, pedal_s: ArrayLike | None, hearing: dict[str, Any]
-) -> tuple[Notes, np.ndarray]:
-    """Checked notes, with each part's unisons as one note, and the pedal."""
-    remedy, own_pedal_s = "Give pitched notes, from A0 to C8.", np.zeros((0, 2))
-    if notes is None and _is_midi(path):
-        notes, own_pedal_s = read_played_midi(path)
-    elif notes is None:
-        notes, remedy = transcribe(path, **hearing), "If it has any, lower --onset_threshold."
-    spans_s = own_pedal_s if pedal_s is None else np.asarray(pedal_s, float)
-    if spans_s.size and (
-        spans_s.shape[1:] != (2,) or not (np.diff(np.r_[0, spans_s.flat]) >= 0).all()
-    ):
-        raise InputError("pedal_s must be [spans, 2]: rising times at which it goes down and up.")
-    if not (np.isfinite(notes.rows()).all() and notes.onset_s.min(initial=0) >= 0):
-        raise InputError(f"{path}: has times that are negative or no numbers. Give seconds from 0.")
-    notes = overrule(notes).likely()
-    check_length(
-        path, notes=len(notes), seconds=max(notes.offset_s.max(initial=0), spans_s.max(initial=0))
-    )
-    if not len(playable := notes.on_keyboard()):
-        raise InputError(f"{path}: has no notes to write. {remedy}")
-    if outside := len(notes) - len(playable):
-        _logger.warning("%s: %d notes outside the 88 keys are left out.", path, outside)
-    notes = playable.changed(offset_s=np.maximum(playable.offset_s, playable.onset_s + SLIVER_S))
-    parts = [merge_unisons(notes.select(own)) for own in notes.groups("part").values()]
-    return Notes.merged(parts) if parts[1:] else parts[0], spans_s.reshape(-1, 2)
-
-
-def _to_sheet(path: Path, notes: Notes, pedal_s: np.ndarray, choices: Choices) -> Sheet:
-    from countem_tf.notation.tracking import find_beats
-
-    meter = choices.meter
-    found = beats = find_beats(notes, meter=meter, tempo_bpm=choices.tempo_bpm, given=choices.beats)
-    if beats is None:
-        tempo_bpm, meter = choices.tempo_bpm or _NO_PULSE_BPM, meter or Meter(4, 4)
-        _logger.warning(
-            f"{path}: no pulse was found, so it is written against a steady {tempo_bpm:g} beats a "
-            "minute. If it has one, give --tempo, or tap it and give --beats_file."
-        )
-        index = np.arange(2 + int((notes.onset_s[-1] - notes.onset_s[0]) * tempo_bpm / 60))
-        beats = Beats(notes.onset_s[0] + index * 60 / tempo_bpm, index % meter.beats + 1)
-    beats = replace(beats, meters={0: meter}) if meter else beats
-    try:
-        sheet = to_sheet(
-            notes, beats, pedal_s=pedal_s, key=choices.key, instrument=choices.instrument
-        )
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    return replace(sheet, has_pulse=found is not None)
+def _read(path: Path, hearing: dict[str, Any]) -> tuple[Notes, ArrayLike]:
+    """A file's notes, and its pedal."""
+    if _is_midi(path):
+        return read_played_midi(path)
+    if not len(notes := transcribe(path, **hearing)):
+        raise InputError(f"{path}: no notes were heard. If it has any, lower --onset_threshold.")
+    return notes, ()
 
 
 def _write(folder: OutputFolder, source: Path, sheet: Sheet, *, is_audio: bool) -> Path:

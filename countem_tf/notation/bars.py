@@ -9,6 +9,8 @@ import numpy as np
 from countem_tf.notation.beats import Beats, Meter
 
 _LONE_BEAT_S = 0.5
+# A longer bar, such as a cadenza's, is split: MIDI has no time signature for it.
+_MOST_BEATS = 64
 
 
 class Bar(NamedTuple):
@@ -29,24 +31,29 @@ def to_bars(beats: Beats, first: int = 0, last: int = 0) -> list[Bar]:
     A bar with more or fewer beats than its time signature gets one of its own, with the same beat.
     Where `beats.meters` is silent, the beat is a quarter note.
     """
-    num_beats, given = len(beats.time_s), beats.meters or {}
-    starts = np.flatnonzero(beats.place == 1).tolist() or [1 - int(beats.place[0])]
-    lengths = np.diff(starts).tolist() or [max(int(beats.place.max()), 2)]
-    meter = given[min(given)] if given else Meter(lengths[0], 4)
-    changes, bars = sorted(given, reverse=True), []
-    while min(first, 0) < (start := bars[-1].start if bars else starts[0]):
-        bars.append(Bar(start - meter.beats, start, meter))
-    bars.reverse()
-    for start, stop in pairwise([*starts, None]):
+    downbeats = np.flatnonzero(beats.place == 1).tolist() or [1 - int(beats.place[0])]
+    starts = [at for a, b in pairwise(downbeats) for at in range(a, b, _MOST_BEATS)] + downbeats[
+        -1:
+    ]
+    given, count = beats.meters or {}, usual_count(beats) or max(int(beats.place.max()), 2)
+    meter = given[min(given)] if given else Meter(3 if count % 3 == 0 else min(count, 16), 4)
+    changes = sorted(given, reverse=True)
+    before = range(starts[0], min(first, 0), -meter.beats)
+    bars = [Bar(stop - meter.beats, stop, meter) for stop in reversed(before)]
+    for start, stop in zip(starts, [*starts[1:], None], strict=True):
         while changes and changes[-1] <= start:
             meter = given[changes.pop()]
         if stop is not None:
             own = Meter((stop - start) * meter.count // meter.beats, meter.unit)
             bars.append(Bar(start, stop, own))
-            meter = meter if given else own
-    for start in range(starts[-1], max(last + 1, num_beats), meter.beats):
-        bars.append(Bar(start, start + meter.beats, meter))
-    return bars
+    after = range(starts[-1], max(last + 1, len(beats.time_s)), meter.beats)
+    return bars + [Bar(start, start + meter.beats, meter) for start in after]
+
+
+def usual_count(beats: Beats) -> int | None:
+    """The number of beats in most bars, if any bar is whole."""
+    counts = np.diff(np.flatnonzero(beats.place == 1))
+    return int(np.bincount(counts).argmax()) if len(counts) else None
 
 
 def to_beats(beats: Beats, time_s: np.ndarray) -> np.ndarray:

@@ -3,10 +3,8 @@
 import numbers
 import os
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
-
-import numpy as np
 
 from countem_tf.errors import InputError
 from countem_tf.notation.beats import Beats, Meter, read_beats
@@ -47,7 +45,9 @@ class Choices:
             raise InputError(f"--instrument={instrument} is none of {', '.join(INSTRUMENTS)}.")
         signature = None if meter is None else _parse_meter(str(meter))
         path = None if beats_file is None else Path(beats_file).expanduser()
-        beats = path and _read_in_meter(path, signature)
+        beats = read_beats(path) if path else None
+        if beats and len(beats.time_s) < 2:
+            raise InputError(f"{path}: has one beat. Give a row for each beat of the music.")
         return cls(
             signature, tempo, None if key is None else parse_key(str(key)), instrument, path, beats
         )
@@ -59,16 +59,3 @@ def _parse_meter(text: str) -> Meter:
     if not match:
         raise InputError(f"--meter={text} is no time signature. Give one such as 3/4 or 6/8.")
     return Meter(int(match[1]), int(match[2]))
-
-
-def _read_in_meter(path: Path, meter: Meter | None) -> Beats:
-    """A file may count the six eighths of 6/8. With any other count, `meter` draws the bars."""
-    beats = read_beats(path)
-    if len(beats.time_s) < 2:
-        raise InputError(f"{path}: has one beat. Give a row for each beat of the music.")
-    counts = np.diff(np.flatnonzero(beats.place == 1))
-    if meter is None or not len(counts) or (count := np.bincount(counts).argmax()) == meter.beats:
-        return beats
-    if count == meter.count and beats.place.all():
-        return Beats(beats.time_s[beats.place % 3 == 1], beats.place[beats.place % 3 == 1] // 3 + 1)
-    return replace(beats, place=np.zeros_like(beats.place))

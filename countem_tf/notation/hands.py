@@ -11,8 +11,8 @@ from countem_tf.notes import Notes
 # Costs are negative log probabilities. These are for each semitone: on the other side of middle C,
 # and of the notes around; from where the hand has been, and from its last chord; of a chord's width,
 # and beyond an octave.
-_REGISTER, _TEXTURE, _MOVE, _LEAP, _WIDTH, _STRETCH = 0.32, 0.16, 0.15, 0.15, 0.1, 1.0
-_CROSSING, _HANDOVER, _OCTAVE, _CROWDED, _UNLIKE_LENGTHS, _IDLE_PER_S = 1, 2, 0.5, 0.3, 0.5, 0.7
+_REGISTER, _TEXTURE, _MOVE, _LEAP, _WIDTH, _STRETCH = 0.24, 0.3, 0.15, 0.15, 0.1, 1.0
+_CROSSING, _HANDOVER, _CROWDED, _UNLIKE_LENGTHS, _IDLE_PER_S = 1, 2, 0.3, 0.5, 0.7
 _MEMORY, _HASTE_S, _LEGATO_S, _TEXTURE_STEP_S = 0.6, 0.1, 0.08, 0.5
 _BEAM = 6
 _TOGETHER_S = 0.04
@@ -69,16 +69,14 @@ def _play(
     held = tuple(key for key in hand.held[-4:] if key[0] > now_s + _LEGATO_S)
     pitches = [pitch for _, pitch in held + keys]
     centre, idle_s = (low + high) / 2, now_s - hand.struck_s
+    width, span = high - low, max(pitches) - min(pitches)
+    lengths_s = [key[0] - now_s + 0.1 for key in (keys[0], keys[-1])]
     cost = _MOVE * abs(centre - hand.centre) * (0.5 + 0.5 / (1 + idle_s))
     cost += _LEAP * abs(centre - hand.last) * _HASTE_S / (idle_s + _HASTE_S)
-    cost += _STRETCH * max(high - low - 12, 0) + (
-        _OCTAVE if high - low == 12 else _WIDTH * (high - low)
-    )
-    cost += _STRETCH * min(max(max(pitches) - min(pitches) - 12, 0), 4)
+    cost += _WIDTH * (width + 2 * (span - width))
+    cost += _STRETCH * (max(width - 12, 0) + min(max(span - 12, 0), 4))
     cost += _CROWDED * (len(pitches) - 1) ** 2 + _IDLE_PER_S * min(idle_s, 1.5)
-    cost += _UNLIKE_LENGTHS * abs(
-        math.log((keys[0][0] - now_s + 0.1) / (keys[-1][0] - now_s + 0.1))
-    )
+    cost += _UNLIKE_LENGTHS * abs(math.log(lengths_s[0] / lengths_s[1]))
     cost += _CROSSING * (side * (other.centre - centre) > 0)
     is_handed_over = other.struck_s > hand.struck_s and abs(centre - other.last) <= 5
     cost += _HANDOVER * (is_handed_over and other.held[-1][0] < now_s + _LEGATO_S)
@@ -92,5 +90,5 @@ def _leanings(notes: Notes) -> np.ndarray:
     np.maximum.at(highest, step, notes.pitch)
     np.minimum.at(lowest, step, notes.pitch)
     high, low = maximum_filter1d(highest, 3)[step], minimum_filter1d(lowest, 3)[step]
-    within = (notes.pitch - (high + low) / 2).clip(-12, 12) * ((high - low - 7) / 12).clip(0, 1)
+    within = (notes.pitch - (high + low) / 2).clip(-12, 12) * ((high - low - 7) / 6).clip(0, 1)
     return _REGISTER * (notes.pitch - 60).clip(-12, 12) + _TEXTURE * within

@@ -97,6 +97,12 @@ def spell(notes: Notes, bar: np.ndarray, keys: dict[int, Key]) -> np.ndarray:
     rises, falls = (_wait_s(notes, step) for step in (1, -1))
     fifths += 12 * ((fifths < sharps - 1) & (rises < np.minimum(falls, 0.6)))
     fifths -= 12 * ((fifths > sharps + 6 + 2 * is_minor) & (falls < np.minimum(rises, 0.6)))
+    # A chord cannot have both A and A sharp on one line: the stranger to the key moves.
+    is_clash = (np.abs(np.diff(fifths)) == 7) & (np.abs(np.diff(notes.pitch)) == 1)
+    for index in np.flatnonzero(is_clash & (np.diff(notes.onset_s) < 0.05)):
+        strangeness = fifths[index : index + 2] - sharps[index] - 2
+        moved = np.abs(strangeness).argmax()
+        fifths[index + moved] -= 12 * np.sign(strangeness[moved])
     return fifths - 12 * (fifths > 15) + 12 * (fifths < -11)
 
 

@@ -59,6 +59,8 @@ def to_musicxml(sheet: Sheet, title: str) -> bytes:
             streams = [staff.stream for staff in staves]
             score.insert(0, m21.layout.StaffGroup(streams, symbol="brace", barTogether=True))
             _add_pedal(pedals, sheet, staves[-1].anchors)
+    if len(band := [part for part in score.parts if type(part) is m21.stream.Part]) > 1:
+        score.insert(0, m21.layout.StaffGroup(band, symbol="bracket", barTogether=True))
     root = _Exporter(score, pedals).parse()
     # Or music21 would be named as the composer.
     for identification in root.iterfind("identification"):
@@ -79,7 +81,7 @@ class _Staff:
         voices: Sequence[list[Chord]] = [], []
         if len(own):
             timing = sheet.onset[own], sheet.division[own], sheet.beats, sheet.pedal_s
-            voices = to_voices(notes, *timing, is_keyboard=part.instrument == "keyboard")
+            voices = to_voices(notes, *timing, part.instrument)
         by_bar = [_by_bar(voice, sheet.bars) for voice in voices]
         first, offset = _first_tick(sheet), Fraction(0)
         has_upbeat = first > sheet.bars[0].start * TICKS

@@ -5,14 +5,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from countem_tf.errors import InputError
-from countem_tf.notation.bars import Bar, to_bars, to_beats, to_seconds
+from countem_tf.notation.bars import Bar, to_bars, to_seconds
 from countem_tf.notation.beats import Beats, Meter
 from countem_tf.notation.keys import Key, find_keys, spell
 from countem_tf.notation.rhythm import TICKS, is_compound, quantize
 from countem_tf.notation.staves import Part, to_parts
 from countem_tf.notes import Notes
-from countem_tf.scores.limits import MAX_BARS
 from countem_tf.system.file_tree import listed
 
 
@@ -67,15 +65,11 @@ def to_sheet(
     instrument: str | None = None,
 ) -> Sheet:
     """Takes at least one note. The metres and keys are those of `beats`, where it has any."""
-    first, last = to_beats(beats, np.array([notes.onset_s[0], notes.offset_s.max()]))
-    if max(last, len(beats.time_s)) - min(first, 0) > 2 * MAX_BARS:
-        raise InputError(f"it is over {2 * MAX_BARS:,} beats long. Split it, or check its beats.")
     parts = to_parts(notes, instrument)
     staves = [own for part in parts for own in part.staves if len(own)]
     played = [notes.select(own) for own in staves]
     if not beats.meters:
-        counts = [bar.stop - bar.start for bar in to_bars(beats)]
-        count = int(np.bincount(counts).argmax())
+        count = to_bars(beats)[-1].meter.beats
         is_ternary = count > 1 and is_compound(played, beats)
         beats = replace(beats, meters={0: Meter(3 * count, 8) if is_ternary else Meter(count, 4)})
     onset, division, staff = np.zeros((3, len(notes)), np.int64)

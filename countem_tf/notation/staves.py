@@ -73,7 +73,10 @@ def _instrument(notes: Notes, program: int) -> str:
         return "keyboard"
     low, high = np.percentile(notes.pitch, [2, 98])
     is_chord = np.diff(notes.onset_s) < _TOGETHER_S
-    if high - low <= 36 and (low >= 55 or is_chord.sum() < 0.2 * len(notes)):
+    # A violin plays chords too, but seldom holds one note while others move.
+    is_under = np.maximum.accumulate(notes.offset_s)[:-1] > notes.onset_s[1:] + 0.2
+    is_violin = low >= 55 and (is_under & ~is_chord).sum() < 0.25 * len(notes)
+    if high - low <= 36 and (is_violin or is_chord.sum() < 0.2 * len(notes)):
         return "line"
     # A guitar's chords are close, and struck string by string.
     is_close = np.abs(np.diff(notes.pitch))[is_chord] <= 7

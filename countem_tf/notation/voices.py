@@ -35,8 +35,7 @@ def to_voices(
     division: np.ndarray,
     beats: Beats,
     pedal_s: np.ndarray,
-    *,
-    is_keyboard: bool,
+    instrument: str,
 ) -> tuple[list[Chord], list[Chord]]:
     """The upper and lower voice of a staff's notes, given `onset` and `division` from `quantize`.
 
@@ -49,14 +48,14 @@ def to_voices(
     pedalled = TICKS * to_beats(beats, np.maximum(notes.offset_s, pedal_up_s))
     silent = np.where(onset % TICKS, release, pedalled)
     places = np.unique(onset)
-    held_until = _held_until(notes.pitch, onset, release) if is_keyboard else onset
+    held_until = _held_until(notes.pitch, onset, release) if instrument == "keyboard" else onset
     is_slow = np.diff(beats.time_s).sum() > _SLOW_BEAT_S * len(beats.time_s)
     voices: tuple[list[Chord], list[Chord]] = [], []
     together = groupby(np.argsort(onset, kind="stable").tolist(), onset.__getitem__)
     for (_, group), start, following in zip(
         together, places.tolist(), [*places[1:].tolist(), math.inf], strict=True
     ):
-        struck, graces = _without_graces(notes, list(group), is_keyboard)
+        struck, graces = _without_graces(notes, list(group), instrument)
         sounding = start + (1 + _DETACHED) * (silent[struck].max() - start)
         unit = TICKS // 2 if is_slow and division[struck[0]] in (2, 4, 8, 16) else TICKS
         stop = unit * max(math.ceil(sounding / unit - _LINGERING), start // unit + 1)
@@ -69,21 +68,17 @@ def to_voices(
     return _by_height(voices, notes.pitch)
 
 
-def _without_graces(notes: Notes, group: list[int], is_keyboard: bool) -> tuple[list, list]:
+def _without_graces(notes: Notes, group: list[int], instrument: str) -> tuple[list, list]:
     """Of notes at one place, a grace note gives way to a later one, as in a melody."""
-    graces = [
-        early
-        for order, early in enumerate(group)
-        if any(
-            notes.pitch[late] == notes.pitch[early]
-            or (
-                notes.offset_s[early] - _SMUDGE_S < notes.onset_s[late]
-                and notes.onset_s[late] - notes.onset_s[early] > _SMUDGE_S / 2
-                and (abs(notes.pitch[late] - notes.pitch[early]) <= 2 or not is_keyboard)
-            )
-            for late in group[order + 1 :]
-        )
-    ]
+
+    def gives_way(early: int, late: int) -> bool:
+        step, late_s = abs(notes.pitch[late] - notes.pitch[early]), notes.onset_s[late]
+        is_over = notes.onset_s[early] + _SMUDGE_S / 2 < late_s > notes.offset_s[early] - _SMUDGE_S
+        if instrument == "line":
+            return step <= 1 or is_over
+        return step == 0 or (step <= 2 and is_over)
+
+    graces = [i for n, i in enumerate(group) if any(gives_way(i, j) for j in group[n + 1 :])]
     return [index for index in group if index not in graces], graces
 
 

@@ -33,7 +33,7 @@ def test_a_midi_file_gives_three_files_and_says_what_was_chosen(tmp_path, capsys
     assert "12 bars of 3/4 at 100 beats a minute; G major; keyboard" in said
     assert "--meter" in said
     assert_valid(sheet := tmp_path / "sheets/waltz.musicxml")
-    assert written(sheet).startswith("G4:2 B4:4 | D5:2 B4:4 | A4:2 F#4:4 | G4:2. |")
+    assert written(sheet).endswith("G4:2 B4:4 | D5:2 B4:4 | A4:2 F#4:4 | G4:2.")
     assert sorted(read_notes(sheet).pitch) == sorted(WALTZ.pitch)
     np.testing.assert_allclose(read_notes("sheets/waltz.mid").rows(), WALTZ.rows(), atol=0.002)
     assert read_beats("sheets/waltz.beats").place.tolist() == [1, 2, 3] * 12
@@ -47,11 +47,18 @@ def test_the_users_choices_hold(capsys):
     assert "of 3/8 at 100 beats a minute; E minor; guitar" in capsys.readouterr().err
 
 
-def test_tapped_eighths_of_a_compound_metre_are_grouped(tmp_path):
+@pytest.mark.parametrize("meter", [None, "6/8"])
+def test_tapped_eighths_of_a_compound_metre_are_grouped(tmp_path, meter):
     taps = write_steady_beats(tmp_path / "six.txt", 6, 36)
-    sheet = countem_tf.notate(WALTZ, None, meter="6/8", beats_file=taps)
+    sheet = countem_tf.notate(WALTZ, None, meter=meter, beats_file=taps)
     assert str(sheet).startswith("6 bars of 6/8 at 33 beats")
     assert not (tmp_path / "sheets").exists()
+
+
+def test_a_metre_overrules_the_bars_of_a_beats_file():
+    sheet = countem_tf.notate(WALTZ, None, meter="4/4", beats_file="taps.txt")
+    assert {str(bar.meter) for bar in sheet.bars} == {"4/4"}
+    np.testing.assert_allclose(sheet.beats.time_s, read_beats("taps.txt").time_s)
 
 
 def test_a_recording_is_transcribed_first(tmp_path):
@@ -98,7 +105,7 @@ def test_one_note_has_no_pulse_and_is_written_all_the_same(tmp_path, caplog):
         (Notes.of(), {}, "no notes"),
         (Notes.of([0], [1], [5]), {}, "no notes"),
         (Notes.of([np.nan], [1], [60]), {}, "no numbers"),
-        (Notes.of([-1], [1], [60]), {}, "negative"),
+        (Notes.of([-1], [1], [60]), {}, "below zero"),
         (Notes.of([0, 1e9], [1, 1e9 + 1], [60, 62]), {}, "24"),
         ("absent.mid", {}, "absent.mid: no such file"),
         ([1, 2], {}, "one path or Notes"),

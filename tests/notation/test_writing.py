@@ -81,6 +81,16 @@ def test_hands_voices_and_beams(write):
     assert texts(path, "beam") == ["begin", "continue", "continue", "end"] * 2
 
 
+def test_an_alberti_bass_above_middle_c_is_the_left_hands(write):
+    path = write(played("C5:2 E5:1 G5:1 " * 4, "C4:1/2 G4:1/2 E4:1/2 G4:1/2 " * 8))
+    assert written(path) == " | ".join(["C5:2 E5:4 G5:4"] * 4)
+    assert texts(path, "clef/sign") == ["G", "G"]
+
+
+def test_a_chord_has_no_two_notes_on_one_line(write):
+    assert written(write(played("F4+F#4:4"), key=Key(0), instrument="guitar")) == "F4+Gb4:1"
+
+
 def test_a_hand_keeps_its_line_across_middle_c(write):
     path = write(played("E4:1 D4:1 C4:1 B3:1 C4:4", "C2:1 G2:1 E2:1 G2:1 C2:4"))
     assert written(path) == "E4:4 D4:4 C4:4 B3:4 | C4:1"
