@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d
 
 from countem_tf.notation.bars import to_beats, to_seconds
@@ -18,6 +19,7 @@ from countem_tf.notes import Notes
 TICKS = 5040
 _NEVER = 1e4
 _DIVISIONS = np.array([1, 2, 3, 4, 5, 6, 7, 8, 9, 12, 16, 24])
+_PHASES = np.unique([TICKS * slot // n for n in _DIVISIONS for slot in range(n)])
 # What each division costs in a simple beat, and in a compound one.
 _SIMPLE = np.array([0, 0.3, 1.3, 0.8, 5, 1.8, 7, 2.5, _NEVER, 3.5, 5, 6])
 _COMPOUND = np.array([0, 3, 0.2, 5, 6, 0.5, _NEVER, 8, 3.5, 1.5, _NEVER, 3])
@@ -26,11 +28,11 @@ _COMPOUND = np.array([0, 3, 0.2, 5, 6, 0.5, _NEVER, 8, 3.5, 1.5, _NEVER, 3])
 _PLACE_S, _PLACE_SHARE, _GAP_S, _GAP_SHARE = 0.03, 0.07, 0.012, 0.3
 # Slots are seldom shorter than the first. Notes within the second are a chord, and chords of two
 # staves within the third probably share a place.
-_FASTEST_S, _CHORD_S, _ENSEMBLE_S = 0.07, 0.025, 0.06
+_FASTEST_S, _CHORD_S, _ENSEMBLE_S = 0.08, 0.025, 0.06
 _ON_BEAT, _WITH_OTHERS = -0.7, -2.0
-_ROLLED_PER_S, _GRACE = 33.0, 3.0
-_UNEVEN, _DOTTED, _SYNCOPATED, _LONE_TUPLET, _NEW_DIVISION = 0.7, 0.7, 2.0, 1.5, 3.5
-_HABIT, _HABIT_BEATS = 0.7, 12
+_ROLLED_PER_S, _GRACE = 22.0, 3.0
+_UNEVEN, _DOTTED, _SYNCOPATED, _LONE_TUPLET, _NEW_DIVISION = 1.2, 0.7, 3.0, 1.5, 3.5
+_HABIT, _HABIT_BEATS, _FIGURE = 0.7, 12, 1.5
 # Each division offers two slots on either side of a chord.
 _NEAREST = np.arange(-1, 3)
 _BLOCK = 64
@@ -49,8 +51,8 @@ class _Chords(NamedTuple):
 def quantize(staves: Sequence[Notes], beats: Beats) -> list[np.ndarray]:
     """For each staff `[2, notes]`: onsets in ticks from the first beat, and their beats' divisions.
 
-    It decodes twice: with an open mind, and then knowing which divisions the music around has used
-    and where the other staves have their notes. Without `beats.meters` a beat may be of any kind.
+    It decodes twice: with an open mind, and then knowing which divisions and figures the music has
+    used, and where the other staves' notes are. Without `beats.meters` a beat may be of any kind.
     """
     chords = [_to_chords(notes, beats) for notes in staves]
     first = min(int(np.floor(own.beat[0])) for own in chords) - 2
@@ -61,9 +63,9 @@ def quantize(staves: Sequence[Notes], beats: Beats) -> list[np.ndarray]:
         since = slice(max(start - first, 0) if order else 0, None)
         is_simple[since] = not meter.is_compound
         costs[since] = _COMPOUND if meter.is_compound else _SIMPLE
-    found = [_decode(own, costs / 2, is_simple, first, np.nan * own.beat) for own in chords]
+    found = [_decode(own, costs / 2, is_simple, first, np.nan * own.beat, ()) for own in chords]
     placed = []
-    for own in chords:
+    for own, (draft, _) in zip(chords, found, strict=True):
         used, with_others = np.zeros(costs.shape), np.nan * own.beat
         for other, (ticks, kind) in zip(chords, found, strict=True):
             used[ticks // TICKS - first, kind] += 1 if other is own else 0.3
@@ -72,7 +74,7 @@ def quantize(staves: Sequence[Notes], beats: Beats) -> list[np.ndarray]:
             with_others = np.where(is_with & (other is not own), ticks[nearest], with_others)
         habit = gaussian_filter1d(used, _HABIT_BEATS, axis=0) + 0.02
         rarity = np.log(habit.max(axis=1, keepdims=True) / habit)
-        ticks, kind = _decode(own, costs + _HABIT * rarity, is_simple, first, with_others)
+        ticks, kind = _decode(own, costs + _HABIT * rarity, is_simple, first, with_others, draft)
         placed.append(np.array([ticks, _DIVISIONS[kind]])[:, own.index])
     return placed
 
@@ -98,12 +100,18 @@ def _to_chords(notes: Notes, beats: Beats) -> _Chords:
 
 
 def _decode(
-    chords: _Chords, costs: np.ndarray, is_simple: np.ndarray, first: int, with_others: np.ndarray
+    chords: _Chords,
+    costs: np.ndarray,
+    is_simple: np.ndarray,
+    first: int,
+    with_others: np.ndarray,
+    draft: ArrayLike,
 ) -> tuple[np.ndarray, np.ndarray]:
     """`[chords]` each: ticks, and indices of `_DIVISIONS`. Viterbi's algorithm.
 
     `costs` is `[beats, divisions]` and `is_simple` is `[beats]`, both from beat `first`.
     `with_others` is `[chords]`: the tick of another staff's chord at the same time, or NaN.
+    `draft` are the ticks that were found before, if any.
     """
     beat, beat_s = chords.beat[:, None], chords.beat_s[:, None]
     too_fast = 20 * np.log(_FASTEST_S * _DIVISIONS / beat_s).clip(0) * (_DIVISIONS > 1)
@@ -123,6 +131,7 @@ def _decode(
     is_tuplet = np.where(is_simple[number - first], 16, 24) * unit % TICKS != 0
     leaping = (_DOTTED + _LONE_TUPLET * is_tuplet) * (unit < TICKS // 2)
     lingering = _SYNCOPATED * (unit < TICKS // 2)
+    phase, unusual = np.searchsorted(_PHASES, ticks % TICKS), _unusual_steps(draft)
     # These are [states, states].
     is_nested = np.lcm.outer(division, division) == np.maximum.outer(division, division)
     is_other = np.not_equal.outer(division, division)
@@ -134,7 +143,7 @@ def _decode(
         gap = ticks[b] - ticks[a]
         cost = _surprise((late[b] - late[a]) ** 2 / spread[b].astype(np.float32))
         cost += lingering[a] * (gap > unit[a]) + leaping[b] * (gap > unit[b])
-        cost += _UNEVEN * (gap > TICKS // division[:, None])
+        cost += _UNEVEN * (gap > TICKS // division[:, None]) + unusual[phase[a], phase[b]]
         cost = np.where(gap == 0, chords.joining[now, None, None], cost)
         cost += np.where(number[a] == number[b], _NEVER**2 * is_other, changing + entering[b])
         return np.where(gap < 0, np.inf, cost)
@@ -150,6 +159,15 @@ def _decode(
     for best in reversed(back):
         path.append(best[path[-1]])
     return ticks[np.arange(len(ticks)), path[::-1]], kind[path[::-1]]
+
+
+def _unusual_steps(ticks: ArrayLike) -> np.ndarray:
+    """`[phases, phases]`: music repeats its figures, so a step that it seldom takes costs more."""
+    seen = np.searchsorted(_PHASES, np.unique(ticks) % TICKS)
+    counts = np.ones((len(_PHASES), len(_PHASES)))
+    np.add.at(counts, (seen[:-1], seen[1:]), 1)
+    counts += 0.05 * (counts - 1).sum(axis=1, keepdims=True)
+    return _FIGURE * np.log(counts.max(axis=1, keepdims=True) / counts)
 
 
 def _surprise(squared: np.ndarray) -> np.ndarray:
