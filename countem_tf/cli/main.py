@@ -135,7 +135,7 @@ def _print_any_name() -> None:
 
 
 class _TerminalHandler(logging.Handler):
-    """Gives each warning once, though a file may be read or written several times."""
+    """Gives each warning once, though a file may be read several times, and the devices once."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -147,7 +147,7 @@ class _TerminalHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         from tqdm import tqdm
 
-        if record.levelno == logging.WARNING:
+        if record.levelno == logging.WARNING or record.module == "devices":
             if record.getMessage() in self._warned:
                 return
             self._warned.add(record.getMessage())
