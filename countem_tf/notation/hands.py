@@ -9,8 +9,8 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 from countem_tf.notes import Notes
 
 # Costs are negative log probabilities. These are for each semitone: on the other side of middle C,
-# and of the notes around; from where the hand has been, and from its last chord; of a chord's width,
-# and beyond an octave.
+# and of the notes around; from where the hand has been, and from its last chord; of a chord's
+# width, and beyond an octave.
 _REGISTER, _TEXTURE, _MOVE, _LEAP, _WIDTH, _STRETCH = 0.24, 0.3, 0.15, 0.15, 0.1, 1.0
 _CROSSING, _HANDOVER, _CROWDED, _UNLIKE_LENGTHS, _IDLE_PER_S = 1, 2, 0.3, 0.5, 0.7
 _MEMORY, _HASTE_S, _LEGATO_S, _TEXTURE_STEP_S = 0.6, 0.1, 0.08, 0.5

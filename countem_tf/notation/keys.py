@@ -60,9 +60,9 @@ def find_keys(notes: Notes, bar: np.ndarray) -> dict[int, Key]:
     fits = _fits(notes, bar)
     path = best_path(-fits, _NEW_SIGNATURE)
     starts = [0]
-    for start in np.flatnonzero(np.diff(path)) + 1:
+    for start in (np.flatnonzero(np.diff(path)) + 1).tolist():
         if 2 < (_KEYS[path[start]].sharps - _KEYS[path[starts[-1]]].sharps) % 12 < 10:
-            starts.append(int(start))
+            starts.append(start)
     keys: dict[int, Key] = {}
     for start, stop in zip(starts, [*starts[1:], len(fits)], strict=True):
         own = np.flatnonzero((bar >= start) & (bar < stop))

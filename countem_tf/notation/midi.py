@@ -55,7 +55,7 @@ def write_beat_midi(
         tick = ticks[np.clip(beat - bars[0].start, 0, len(quarters))] if order else 0
         events.append((tick, mido.MetaMessage("key_signature", key=key)))
     tempos_us = np.rint(1e6 * np.diff(time_s) / quarters).clip(1).astype(int)
-    for beat in np.flatnonzero(np.diff(tempos_us, prepend=0)):
+    for beat in np.flatnonzero(np.diff(tempos_us, prepend=0)).tolist():
         events.append((ticks[beat], mido.MetaMessage("set_tempo", tempo=int(tempos_us[beat]))))
     tracks = note_tracks(path, notes, to_ticks, program, separate)
     if len(pedal_s):

@@ -98,8 +98,8 @@ class _Staff:
             if not number and has_upbeat:
                 measure.showNumber = m21.stream.enums.ShowNumber.NEVER
             if not number and not index and part is sheet.parts[0] and sheet.has_pulse:
-                tempo = {"number": round(sheet.tempo_bpm), "referent": float(bar.beat_quarters)}
-                measure.insert(0, m21.tempo.MetronomeMark(**tempo))
+                bpm, beat = round(sheet.tempo_bpm), float(bar.beat_quarters)
+                measure.insert(0, m21.tempo.MetronomeMark(number=bpm, referent=beat))
             self._fill(measure, bar, start, [own[number] for own in by_bar], 1 + 4 * index)
             self.stream.coreInsert(m21.common.opFrac(offset), measure)
             offset += (bar.stop * TICKS - start) * bar.beat_quarters / TICKS
@@ -154,7 +154,7 @@ class _Staff:
                 signs[letter, octave] = sign
         return shown
 
-    def _name(self, index: int) -> tuple[str, int, int]:
+    def _name(self, index: int) -> tuple[Any, int, int]:
         index = self._own[index]
         sign, letter = divmod(int(self._sheet.fifths[index]) + 1, 7)
         return LETTERS[letter], sign, (int(self._sheet.notes.pitch[index]) - sign) // 12 - 1
@@ -198,7 +198,7 @@ def _duration(value: Value, bar: Bar) -> Any:
     if tuplet := value.tuplet:
         span = (tuplet.stop - tuplet.start) * bar.beat_quarters * QUARTER / TICKS
         unit = _written(span // tuplet.normal)
-        sign = m21.duration.Tuplet(tuplet.actual, tuplet.normal, unit, unit)
+        sign: Any = m21.duration.Tuplet(tuplet.actual, tuplet.normal, unit, unit)
         if value.start == tuplet.start or value.stop == tuplet.stop:
             sign.type = "start" if value.start == tuplet.start else "stop"
         sign.bracket, sign.placement = not value.beams, None
@@ -270,5 +270,5 @@ def _add_pedal(spanners: _Spanners, sheet: Sheet, anchors: list[tuple[int, Any]]
             ends = [anchors[index][1] for index in sorted({first, last})]
             mark = m21.expressions.PedalMark(ends)
             mark.pedalForm, mark.placement = m21.expressions.PedalForm.Line, "below"
-            mark.idLocal, free = 1, last + 1
+            mark.idLocal, free = "1", last + 1
             spanners.by_element |= dict.fromkeys(map(id, ends), m21.spanner.SpannerBundle([mark]))

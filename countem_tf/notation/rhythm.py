@@ -39,9 +39,9 @@ _BLOCK = 64
 
 
 class _Chords(NamedTuple):
-    """Notes that are struck at once. `[chords]` each, but `index` is each note's chord."""
+    """Notes that are struck at once. `[chords]` each, but `of_note` is each note's chord."""
 
-    index: np.ndarray
+    of_note: np.ndarray
     beat: np.ndarray
     beat_s: np.ndarray
     #: What it costs to write each at the place of the one before: rolled, or after a grace note.
@@ -75,7 +75,7 @@ def quantize(staves: Sequence[Notes], beats: Beats) -> list[np.ndarray]:
         habit = gaussian_filter1d(used, _HABIT_BEATS, axis=0) + 0.02
         rarity = np.log(habit.max(axis=1, keepdims=True) / habit)
         ticks, kind = _decode(own, costs + _HABIT * rarity, is_simple, first, with_others, draft)
-        placed.append(np.array([ticks, _DIVISIONS[kind]])[:, own.index])
+        placed.append(np.array([ticks, _DIVISIONS[kind]])[:, own.of_note])
     return placed
 
 

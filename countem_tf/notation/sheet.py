@@ -2,6 +2,7 @@
 
 import statistics
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -69,9 +70,7 @@ def to_sheet(
     staves = [own for part in parts for own in part.staves if len(own)]
     played = [notes.select(own) for own in staves]
     if not beats.meters:
-        count = to_bars(beats)[-1].meter.beats
-        is_ternary = count > 1 and is_compound(played, beats)
-        beats = replace(beats, meters={0: Meter(3 * count, 8) if is_ternary else Meter(count, 4)})
+        beats = replace(beats, meters=_find_meters(beats, is_compound(played, beats)))
     onset, division, staff = np.zeros((3, len(notes)), np.int64)
     order = np.concatenate(staves)
     onset[order], division[order] = np.hstack(quantize(played, beats))
@@ -94,3 +93,14 @@ def to_sheet(
     pedal_s = np.zeros((0, 2)) if pedal_s is None else pedal_s
     notes, fifths = replace(notes, staff=staff.astype(np.int16)), spell(notes, bar, keys)
     return Sheet(notes, beats, pedal_s, parts, bars, keys, onset, division, bar, fifths)
+
+
+def _find_meters(beats: Beats, is_ternary: bool) -> dict[int, Meter]:
+    """An upbeat has the metre of the first whole bar, and the last bar that of the one before."""
+    *bars, last = to_bars(beats)
+    counts = {bar.start: bar.stop - bar.start for bar in bars if bar.start >= 0}
+    counts = {at: n for at, n in counts.items() if n in (2, 3, 4, 5, 7)}
+    counts = counts or {0: max(last.meter.beats, 2)}
+    meters = {at: Meter(3 * n, 8) if is_ternary else Meter(n, 4) for at, n in counts.items()}
+    changes = [next(run) for _, run in groupby(meters.items(), lambda item: item[1])]
+    return {0: changes[0][1], **dict(changes[1:])}

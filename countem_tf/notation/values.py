@@ -47,7 +47,7 @@ def to_values(chords: Sequence[Chord], bar: Bar, start: int) -> list[Value]:
     stop, beat = bar.stop * TICKS, int(bar.beat_quarters * QUARTER)
     by_start = {max(chord.start, start): chord for chord in chords}
     edges = sorted({start, stop, *by_start, *(min(chord.stop, stop) for chord in chords)})
-    tuplets = []
+    tuplets: list[Tuplet] = []
     for number, inner in groupby(edges, lambda tick: tick // TICKS):
         tuplets += _tuplets(list(inner), number * TICKS, TICKS, beat % 3 == 0)
     values = []

@@ -109,7 +109,7 @@ def read_played_midi(path: Path) -> tuple[Notes, np.ndarray]:
     """Notes that end with their keys, and `[spans, 2]`: when any sustain pedal is down, in s."""
     events, others = read_events(path), []
     down: set[tuple[int, int]] = set()
-    changes_s = []
+    changes_s: list[float] = []
     for event in events:
         control = event.data[0] if event.status & ~0xF == _CONTROL else None
         if control != _PEDAL:

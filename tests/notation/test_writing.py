@@ -72,6 +72,12 @@ def test_beats_in_three_make_a_compound_metre_unless_one_is_given(write):
     assert written(given).startswith("C5:8t D5:8t E5:8t G5:4t E5:8t |")
 
 
+def test_the_metre_changes_with_the_bars_and_not_at_either_end(write):
+    place = np.array([2, 1, 2, 1, 2, 3, 4, 1, 2, 3, 4, 1, 2, 3, 1])
+    path = write(played("C5:1 " * 15), Beats(steady().time_s[:15], place))
+    assert texts(path, "time/beats") == ["2", "4", "3"]
+
+
 def test_hands_voices_and_beams(write):
     moving = " ".join(f"{name}4:1/2" for name in "EFGAGFEF")
     path = write(played("C5:4", moving, "C2+C3:2 G2+G3:2"))
