@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,17 +14,18 @@ from countem_tf.api.models import PathLike, to_model
 from countem_tf.api.transcription import NoteKeywords, transcribe
 from countem_tf.audio import audio_among, check_audio, find_audio
 from countem_tf.errors import InputError
-from countem_tf.notation.arrange import arrange
 from countem_tf.notation.beats import Beats, write_beats
 from countem_tf.notation.choices import Choices
 from countem_tf.notation.midi import write_beat_midi
-from countem_tf.notation.sheet import Sheet
 from countem_tf.notes import Notes
 from countem_tf.report.outputs import OutputFolder
 from countem_tf.scores.midi import read_played_midi
 from countem_tf.scores.read import MIDI_SUFFIXES
 from countem_tf.system.atomic import atomic_path
 from countem_tf.system.file_tree import visible_files
+
+if TYPE_CHECKING:
+    from countem_tf.notation.sheet import Sheet
 
 _HEARING = {"model", "onset_threshold", "tuning_cents", "sound", *NoteKeywords.__optional_keys__}
 _logger = logging.getLogger(__name__)
@@ -44,7 +45,7 @@ def notate(
     page: bool = False,
     overwrite: bool = False,
     **hearing: Any,
-) -> Sheet:
+) -> "Sheet":
     """Writes `NAME.musicxml`, `NAME.mid` and `NAME.beats` for a recording, a MIDI file or notes.
 
     `meter` is such as `"6/8"`, `tempo` roughly the beats a minute, `key` such as `"F#m"`, and
@@ -52,6 +53,8 @@ def notate(
     sustain pedal goes down and up. `name` is by default the file's, or `notes`. With no
     `output_dir`, nothing is written. `hearing` are the options of `transcribe`, for a recording.
     """
+    from countem_tf.notation.arrange import arrange
+
     choices = Choices.of(meter, tempo, key, instrument, beats_file)
     if not isinstance(source, Notes | str | os.PathLike):
         raise InputError(f"notate takes one path or Notes, not a {type(source).__name__}.")
@@ -80,6 +83,8 @@ def notate_to_folder(
     **hearing: Any,
 ) -> bool:
     """The `notate` command. Logs each choice and each bad file; returns whether all were done."""
+    from countem_tf.notation.arrange import arrange
+
     sources = find_audio(file for path in paths for file in _inputs(Path(path), Path(output_dir)))
     if choices.beats_file and len(sources) > 1:
         raise InputError(f"--beats_file has the beats of one file, and {len(sources)} were given.")
@@ -159,7 +164,7 @@ def _read(path: Path, hearing: dict[str, Any]) -> tuple[Notes, ArrayLike]:
     return notes, ()
 
 
-def _write(folder: OutputFolder, source: Path, sheet: Sheet, *, is_audio: bool) -> Path:
+def _write(folder: OutputFolder, source: Path, sheet: "Sheet", *, is_audio: bool) -> Path:
     from countem_tf.notation.musicxml import to_musicxml
 
     musicxml = to_musicxml(sheet, folder.claim(source, ".musicxml").stem)

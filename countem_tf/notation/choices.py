@@ -9,8 +9,8 @@ from pathlib import Path
 from countem_tf.errors import InputError
 from countem_tf.notation.beats import Beats, Meter, read_beats
 from countem_tf.notation.keys import Key, parse_key
-from countem_tf.notation.staves import INSTRUMENTS
 
+INSTRUMENTS = ("keyboard", "guitar", "line")
 _TEMPOS_BPM = 20, 400
 _SIGNS = {"C": "4/4", "C|": "2/2", "¢": "2/2"}
 

@@ -44,16 +44,7 @@ def to_musicxml(sheet: Sheet, title: str) -> bytes:
     for number, part in enumerate(sheet.parts, 1):
         staves = [_Staff(sheet, part, index) for index in range(len(part.staves))]
         for index, staff in enumerate(staves):
-            player = m21.instrument.Instrument(
-                _NOT_XML.sub("?", part.name).translate(_NO_MARKUP) or " "
-            )
-            player.partId, player.instrumentId = (
-                f"P{number}{'L' * index}",
-                f"I{number}{'L' * index}",
-            )
-            player.partName, player.midiProgram = player.instrumentName, part.program
-            player.midiChannel = (number - 1) % 9
-            staff.stream.insert(0, player)
+            staff.stream.insert(0, _player(part, f"{number}-{index}", (number - 1) % 9))
             score.insert(0, staff.stream)
         if part.instrument == "keyboard":
             streams = [staff.stream for staff in staves]
@@ -67,6 +58,14 @@ def to_musicxml(sheet: Sheet, title: str) -> bytes:
         identification[:] = identification.findall("encoding")
     ElementTree.indent(root)
     return ElementTree.tostring(root, "UTF-8", xml_declaration=True)
+
+
+def _player(part: Part, label: str, channel: int) -> Any:
+    name = _NOT_XML.sub("?", part.name).translate(_NO_MARKUP) or " "
+    player = m21.instrument.Instrument(name)
+    player.partName, player.partId, player.instrumentId = name, f"P{label}", f"I{label}"
+    player.midiProgram, player.midiChannel = part.program, channel
+    return player
 
 
 class _Staff:

@@ -6,7 +6,7 @@ from itertools import groupby
 
 import numpy as np
 
-from countem_tf.notation.bars import Bar, to_bars, to_seconds
+from countem_tf.notation.bars import Bar, to_bars, to_beats, to_seconds
 from countem_tf.notation.beats import Beats, Meter
 from countem_tf.notation.keys import Key, find_keys, spell
 from countem_tf.notation.rhythm import TICKS, is_compound, quantize
@@ -77,7 +77,9 @@ def to_sheet(
     for part in parts:
         for number, own in enumerate(part.staves, 1):
             staff[own] = number
-    first, last = onset.min() // TICKS, onset.max() // TICKS
+    # The last bar ends the last note, unless that leaves too little of it.
+    ringing = np.diff(to_beats(beats, notes.rows()[-1, :2]))[0]
+    first, last = onset.min() // TICKS, int((onset.max() / TICKS + min(ringing / 2, 1.5)) // 1)
     bars = [bar for bar in to_bars(beats, first, last) if bar.stop > first and bar.start <= last]
     starts = [bar.start for bar in bars]
     bar = np.searchsorted(starts, onset // TICKS, "right") - 1

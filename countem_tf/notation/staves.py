@@ -8,7 +8,6 @@ from countem_tf.notation.hands import to_hands
 from countem_tf.notation.keys import best_path
 from countem_tf.notes import Notes
 
-INSTRUMENTS = ("keyboard", "guitar", "line")
 #: Each clef's middle line, as a pitch.
 _CLEFS = {"treble": 71, "bass": 50, "alto": 60, "treble8vb": 59}
 # General MIDI's programs.

@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 from sheets import assert_valid, opened_in_musescore
 
 from countem_tf.notation.beats import Beats, Meter
+from countem_tf.notation.choices import INSTRUMENTS
 from countem_tf.notation.keys import Key
 from countem_tf.notation.midi import write_beat_midi
 from countem_tf.notation.musicxml import to_musicxml
 from countem_tf.notation.rhythm import TICKS
 from countem_tf.notation.sheet import to_sheet
-from countem_tf.notation.staves import INSTRUMENTS
 from countem_tf.notes import Notes
 from countem_tf.scores.midi import read_played_midi
 from countem_tf.scores.read import read_notes
@@ -70,7 +70,7 @@ def test_random_notes_give_valid_files_with_the_same_notes(folder, seed):
 def test_musescore_opens_them_and_finds_the_same_notes(tmp_path):
     sheets = {tmp_path / f"{seed}.musicxml": random_sheet(seed) for seed in range(30)}
     for path, sheet in sheets.items():
-        path.write_bytes(to_musicxml(sheet, "random"))
+        path.write_bytes(to_musicxml(sheet, "<b> & \0"))
     for path, sheet in zip(opened_in_musescore([*sheets], tmp_path), sheets.values(), strict=True):
         assert_same_notes(path, sheet)
 
