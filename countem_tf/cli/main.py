@@ -25,6 +25,7 @@ from countem_tf.system import runtime
 COMMANDS = {
     "train": "adapt a model to recordings and their scores or counts",
     "transcribe": "turn recordings into MIDI files",
+    "notate": "turn recordings or played MIDI files into sheet music",
     "listen": "print the notes of live audio, from a pipe or a microphone",
     "evaluate": "measure a model, or finished transcriptions, against references",
     "compare": "print one table over run folders, with the mean and spread of seeds",
@@ -134,7 +135,7 @@ def _print_any_name() -> None:
 
 
 class _TerminalHandler(logging.Handler):
-    """Gives each warning once, though a file may be read or written several times."""
+    """Gives each warning once, though a file may be read several times, and the devices once."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -146,7 +147,7 @@ class _TerminalHandler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         from tqdm import tqdm
 
-        if record.levelno == logging.WARNING:
+        if record.levelno == logging.WARNING or record.module == "devices":
             if record.getMessage() in self._warned:
                 return
             self._warned.add(record.getMessage())
