@@ -17,6 +17,7 @@ setup(
     package_data={
         "countem_tf": ["py.typed"],
         "countem_tf.models": ["bundled.keras"],
+        "countem_tf.notation": ["beat_network.npz"],
         "countem_tf.report": ["web/*"],
         "countem_tf.configs": ["*.flags"],
     },
@@ -35,6 +36,7 @@ setup(
         "mir_eval>=0.8",
         # TensorFlow needs it. This release adds 0.7 s to the start of every command.
         "ml_dtypes!=0.7.0",
+        "music21>=10.5",
         "numpy>=1.26",
         "platformdirs>=4.0",
         "pretty_midi>=0.2.11",
@@ -48,6 +50,7 @@ setup(
         "tensorboard>=2.16",
         "tensorflow>=2.16",
         "tqdm>=4.66",
+        "verovio>=6.4",
     ],
     extras_require={
         "gpu": ["tensorflow[and-cuda]; sys_platform == 'linux'"],
@@ -62,12 +65,15 @@ setup(
         "microphone": ["sounddevice>=0.5"],
         "dev": [
             "hypothesis",
+            "lxml",
+            "musicxml",
             "mypy",
             "playwright",
             "pytest",
             "pytest-xdist",
             "ruff",
             "tf2onnx>=1.17",
+            "xmlschema",
         ],
     },
     entry_points={"console_scripts": ["countem = countem_tf.cli.main:main"]},

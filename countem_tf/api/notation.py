@@ -156,9 +156,10 @@ def _claim(folder: OutputFolder, path: Path) -> list[Path]:
 
 
 def _read(path: Path, hearing: dict[str, Any]) -> tuple[Notes, ArrayLike]:
-    """A file's notes, and its pedal."""
+    """A file's notes, in parts if the model knows any, and its pedal."""
     if _is_midi(path):
         return read_played_midi(path)
+    hearing = {"separate": bool(to_model(hearing.get("model")).parts), **hearing}
     if not len(notes := transcribe(path, **hearing)):
         raise InputError(f"{path}: no notes were heard. If it has any, lower --onset_threshold.")
     return notes, ()

@@ -15,7 +15,7 @@ from countem_tf.errors import InputError
 from countem_tf.inference import options
 from countem_tf.notation.choices import Choices
 
-_SHAPING = ("monophonic", "lowest_pitch", "highest_pitch", "min_note_seconds")
+_SHAPING = ("monophonic", "lowest_pitch", "highest_pitch", "min_note_seconds", "parts")
 _HEARING = ("model", "onset_threshold", "tuning_cents", "sound", *_SHAPING)
 
 
@@ -34,6 +34,7 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     define("onset_threshold", None, options.THRESHOLD_HELP, float)
     define("tuning_cents", None, options.TUNING_HELP, float)
     define("sound", None, options.SOUND_HELP)
+    define("parts", [], options.PARTS_HELP, tuple[str, ...])
     define("monophonic", False, "Hear one note at a time, as for a voice or a wind instrument.")
     define("lowest_pitch", None, "Hear no lower notes. A name such as E2, or a MIDI number.")
     define("highest_pitch", None, "Hear no higher notes.")

@@ -105,6 +105,9 @@ def test_it_learns_the_players_from_scores_and_every_interface_gives_them(
     finished = countem_tf.evaluate(estimates="transcriptions/a.mid", references=unheard / "a.tsv")
     assert finished.parts["harp"].f == pytest.approx(report.parts["harp"].f)
 
+    sheet = countem_tf.notate(file, None, model=run)
+    assert {part.name for part in sheet.parts} == {"harp", "reed"}
+
     audio = soundfile.read(file, dtype="float32")[0]
     stream = countem_tf.Stream(RATE_HZ, run, separate=True)
     live = Notes.merged([*map(stream.feed, np.array_split(audio, 7)), stream.close()])

@@ -60,6 +60,6 @@ if (font) {
   document.fonts.add(new FontFace("Leipzig", bytes));
 }
 if (document.querySelector(".recorded")) {
-  player.part(".fader").value = 0;
+  player.find(".fader").value = 0;
   transport.setBalance(0);
 }
