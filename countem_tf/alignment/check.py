@@ -140,13 +140,15 @@ def _with_passages(peaks: Peaks, found: Verdict, score: Score, aligned: bool) ->
     if (unplayed := unplayed_notes(peaks, score.notes, anchors)).any():
         notes = notes.select(np.interp(notes.onset_s, score.notes.onset_s, unplayed) < 1 / 2)
         detail = f"{np.sum(~unplayed)} of the score's {len(unplayed)} notes are played"
-        found = replace(found, score=Score(notes)).adding(Finding.EXCERPT, detail)
+        excerpt = Score(notes, beats=score.beats)
+        found = replace(found, score=excerpt).adding(Finding.EXCERPT, detail)
     if len(spans_s := unwritten_spans(peaks, score.notes, anchors)):
         spans = ", ".join("-".join(map(seconds_to_clock, span)) for span in spans_s)
         found = found.adding(Finding.PARTIAL_SCORE, f"the score has nothing for {spans}")
     if aligned and np.quantile(abs(anchors.audio_s - anchors.score_s), 0.8) > _LOOSE_S:
         onset_s, offset_s = anchors.to_audio(notes.onset_s), anchors.to_audio(notes.offset_s)
-        retimed = Score(replace(notes, onset_s=onset_s, offset_s=offset_s))
+        beats = score.beats and replace(score.beats, time_s=anchors.to_audio(score.beats.time_s))
+        retimed = Score(replace(notes, onset_s=onset_s, offset_s=offset_s), beats=beats)
         detail = "the score's times are not the recording's, and were aligned"
         found = replace(found, score=retimed).adding(Finding.RETIMED, detail)
     return found

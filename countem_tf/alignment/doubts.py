@@ -56,7 +56,7 @@ def heard_reading(peaks: Peaks, score: Score, *, aligned: bool = False) -> Score
             is_left_out[passage] = heard < _HEARD_SHARE * (len(voters) + 1)
     if np.array_equal(is_left_out, was_left_out) or is_left_out.all():
         return score
-    return Score(replace(written, is_left_out=is_left_out))
+    return Score(replace(written, is_left_out=is_left_out), beats=score.beats)
 
 
 def describe_reading(counted: Score, heard: Score) -> str:

@@ -26,7 +26,7 @@ def played_unfolding(peaks: Peaks, score: Score) -> tuple[str, Score] | None:
     def merit(notes: Notes) -> float:
         return gain(notes) / (len(notes) + peaks.num_clear)
 
-    ways = ((way.description, Score(way.written)) for way in score.unfoldings)
+    ways = ((way.description, Score(way.written, beats=way.beats)) for way in score.unfoldings)
     if not (found := max(ways, key=lambda way: merit(way[1].notes), default=None)):
         return None
     best = found[1]

@@ -7,6 +7,7 @@ import numpy as np
 
 from countem_tf.alignment.peaks import Peaks
 from countem_tf.notes import NUM_KEYS, Notes
+from countem_tf.scores.beats import Beats
 from countem_tf.scores.score import Counts, Score, Unfolding
 
 _MOST_SEMITONES = 24
@@ -27,11 +28,14 @@ def transposed(music: _Music, semitones: int) -> _Music:
     elif isinstance(music, Counts):
         moved = music.mapped(lambda counts: _shifted(counts, semitones))
     else:
-        ways = (
-            Unfolding(w.description, transposed(w.written, semitones)) for w in music.unfoldings
-        )
-        moved = Score(transposed(music.written, semitones), tuple(ways))
+        ways = (Unfolding(w.description, *_moved(w, semitones)) for w in music.unfoldings)
+        written, beats = _moved(music, semitones)
+        moved = Score(written, tuple(ways), beats=beats)
     return moved  # type: ignore[return-value]
+
+
+def _moved(music: Score | Unfolding, semitones: int) -> tuple[Notes, Beats | None]:
+    return transposed(music.written, semitones), music.beats and music.beats.transposed(semitones)
 
 
 def describe_shift(semitones: int) -> str:

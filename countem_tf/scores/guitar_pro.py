@@ -10,6 +10,7 @@ from typing import Any
 
 from countem_tf.errors import InputError
 from countem_tf.scores import doubts
+from countem_tf.scores.beats import Meter
 from countem_tf.scores.limits import MAX_MIDI_BYTES, check_length, read_bytes
 from countem_tf.scores.musicxml.bars import Bar, Jump, Staff, WrittenNote
 from countem_tf.scores.musicxml.chords import GRACE_QUARTERS
@@ -56,6 +57,9 @@ def read_bars(path: Path, remarks: Counter[str]) -> list[Bar]:
 
 def _read_header(header: Any) -> Bar:
     bar = Bar(header.number, max(float(header.length), 0) / _QUARTER_TICKS)
+    if (time := header.timeSignature).numerator > 0 and time.denominator.value > 0:
+        bar.meter = Meter(time.numerator, time.denominator.value)
+    bar.key = sharps if abs(sharps := header.keySignature.value[0]) <= 7 else None
     bar.repeat_start, bar.has_double_line = header.isRepeatOpen, header.hasDoubleBar
     bar.repeat_times = max(header.repeatClose + 1, 0)
     if passes := frozenset(n + 1 for n in range(8) if header.repeatAlternative >> n & 1):

@@ -22,9 +22,10 @@ SYSEX = 0xF0
 TRACK_NAME = 0x103
 _PORT = 0x121
 _END_OF_TRACK = 0x12F
-_TEMPO = 0x151
-_KEY_SIGNATURE = 0x159
-_DEFAULT_BEAT_S = 0.5
+TEMPO = 0x151
+TIME_SIGNATURE = 0x158
+KEY_SIGNATURE = 0x159
+DEFAULT_QUARTER_S = 0.5
 _SYSTEM_DATA_BYTES = {0xF1: 1, 0xF2: 2, 0xF3: 1}
 
 
@@ -128,7 +129,7 @@ def _read_track(data: bytes, length: int, oddities: set[str]) -> list[tuple[int,
         if status < SYSEX and not body.isascii():
             oddities.add("a data byte over 127 (taken as 127)")
             body = bytes(min(byte, 127) for byte in body)
-        if status == _KEY_SIGNATURE and (size != 2 or 7 < body[0] < 249 or body[1] > 1):
+        if status == KEY_SIGNATURE and (size != 2 or 7 < body[0] < 249 or body[1] > 1):
             oddities.add("an impossible key signature")
         rows.append((max(tick, rows[-1][0] if rows else 0), status, body))
         if status == _END_OF_TRACK:
@@ -151,13 +152,13 @@ def _ticks_to_seconds(rows: list[tuple], division: int, start_s: float) -> list[
         frames = 256 - (division >> 8)
         tick_s = 1 / ((30_000 / 1001 if frames == 29 else frames) * (division & 0xFF))
     else:
-        tick_s = _DEFAULT_BEAT_S / division
+        tick_s = DEFAULT_QUARTER_S / division
     events = []
     ports: dict[int, int] = {}
     tempo_tick, tempo_s = 0, start_s
     for tick, track, status, body in rows:
         time_s = tempo_s + (tick - tempo_tick) * tick_s
-        if status == _TEMPO and not is_smpte and any(body[:3]):
+        if status == TEMPO and not is_smpte and any(body[:3]):
             tempo_tick, tempo_s = tick, time_s
             tick_s = int.from_bytes(body[:3]) / 1e6 / division
         elif status == _PORT and body:

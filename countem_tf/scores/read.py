@@ -17,6 +17,7 @@ from countem_tf.scores.doubts import mark_sequenced, overrule, report_doubts
 from countem_tf.scores.jams import read_jams
 from countem_tf.scores.limits import check_length
 from countem_tf.scores.midi import read_midi
+from countem_tf.scores.midi_beats import read_midi_beats
 from countem_tf.scores.musicxml.reader import Piece, read_piece
 from countem_tf.scores.note_table import read_note_table
 from countem_tf.scores.parts import find_parts
@@ -104,6 +105,13 @@ def notes_to_score(notes: Notes, path: Path | str, parts: Sequence[str] = ()) ->
     return Score(notes.on_keyboard())
 
 
+def with_beats(score: Score | Counts, path: Path) -> Score | Counts:
+    """With the beats of its file. A printed score has them already; MIDI's take a second reading."""
+    if isinstance(score, Score) and _suffix(path) in MIDI_SUFFIXES:
+        return replace(score, beats=read_midi_beats(path))
+    return score
+
+
 def report_ornaments(scores: Iterable[Score | Counts], *, are_labelled: bool = False) -> None:
     """Says once, for all the scores, what becomes of their trills, turns and mordents."""
     if total := sum(score.num_ornaments for score in set(scores) if isinstance(score, Score)):
@@ -140,20 +148,22 @@ def _read_with_unfoldings(path: Path, parts: Sequence[str]) -> Score:
         return overrule(_only(_with_length(notes), names), names).on_keyboard()
 
     def unfoldings(piece: Piece) -> tuple[Unfolding, ...]:
-        ways = (Unfolding(way.description, playable(way.written)) for way in piece.unfoldings())
+        ways = (replace(way, written=playable(way.written)) for way in piece.unfoldings())
         return tuple(way for way in ways if len(way.written.likely()))
 
     @functools.lru_cache(maxsize=1)
     def select(first: int, last: int) -> tuple[str, Score]:
         piece = whole.between(edges[first], edges[last + 1])
-        return piece.name, Score(playable(piece.as_written()), unfoldings(piece))
+        return piece.name, Score(
+            playable(piece.as_written()), unfoldings(piece), beats=piece.beats()
+        )
 
     movements = None
     if 1 < len(edges) - 1 <= _MOST_MOVEMENTS:
         pieces = itertools.starmap(whole.between, itertools.pairwise(edges))
         outlines = (Score(playable(piece.without_repeats())).notes for piece in pieces)
         movements = Movements(tuple(outlines), select)
-    return Score(written, unfoldings(whole), movements)
+    return Score(written, unfoldings(whole), movements, whole.beats())
 
 
 def _only(notes: Notes, parts: Sequence[str]) -> Notes:

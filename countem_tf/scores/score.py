@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from countem_tf.notes import LOWEST_PITCH, Notes
+from countem_tf.scores.beats import Beats
 from countem_tf.scores.unisons import merge_unisons
 
 
@@ -16,6 +17,7 @@ class Unfolding:
 
     description: str
     written: Notes
+    beats: Beats | None = None
 
     @property
     def notes(self) -> Notes:
@@ -43,6 +45,8 @@ class Score:
     written: Notes
     unfoldings: tuple[Unfolding, ...] = ()
     movements: Movements | None = None
+    #: In the time of `written`, where the file has bars.
+    beats: Beats | None = None
 
     @cached_property
     def notes(self) -> Notes:

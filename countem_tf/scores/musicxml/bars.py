@@ -8,6 +8,8 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from countem_tf.scores.beats import COMMON_TIME, Meter
+
 
 class Staff(NamedTuple):
     """Where a note is written. A staff that changes to a TAB clef counts as another one."""
@@ -81,6 +83,9 @@ class Bar:
 
     number: int | None = None  # as printed; a pickup has none
     length: float = 0.0
+    #: The signatures in force. The key is as it sounds, in sharps, or in flats below zero.
+    meter: Meter = COMMON_TIME
+    key: int | None = None
     notes: list[WrittenNote] = field(default_factory=list)
     rests: list[WrittenNote] = field(default_factory=list)  # those that are printed at full size
     #: Where words say "ossia" or "cue".

@@ -9,6 +9,7 @@ from xml.etree.ElementTree import Element
 
 from countem_tf.errors import InputError
 from countem_tf.scores import doubts
+from countem_tf.scores.beats import COMMON_TIME, Meter, transposed_key
 from countem_tf.scores.cells import STEP_SEMITONES
 from countem_tf.scores.limits import MAX_NOTES, check_length
 from countem_tf.scores.musicxml import words
@@ -36,7 +37,7 @@ def parts_to_bars(path: Path, parts: list[Part], remarks: Counter[str]) -> list[
     check_length(path, bars=num_bars)
     # An extra bar receives any signs after the last bar line, and is dropped.
     bars = [Bar() for _ in range(num_bars + 1)]
-    metres = [0.0] * num_bars
+    keys = [Counter[int]() for _ in range(num_bars)]
     num_notes = 0
     names = distinct_names(read_name(entry, index) for index, (entry, _) in enumerate(parts))
     for index, (entry, measures) in enumerate(parts):
@@ -57,10 +58,12 @@ def parts_to_bars(path: Path, parts: list[Part], remarks: Counter[str]) -> list[
             num_notes += len(notes)
             check_length(path, notes=num_notes)
             bars[position].notes += notes
-            metres[position] = part.metre
+            bars[position].meter = part.meter
+            keys[position].update(part.opening_keys)
     last_number = 0
-    for bar, metre, measure in zip(bars, metres, longest, strict=False):
-        bar.length = bar.length or metre
+    for bar, votes, measure in zip(bars, keys, longest, strict=False):
+        bar.length = bar.length or bar.meter.quarters
+        bar.key = max(votes, key=votes.__getitem__, default=None)
         number = measure.get("number", "")
         if re.fullmatch(r"\d{1,6}", number):
             if int(number) <= 1 < last_number:
@@ -80,7 +83,10 @@ class _PartReader:
     remarks: Counter[str]
     has_company: bool
     divisions: float = 1.0
-    metre: float = 4.0
+    meter: Meter = COMMON_TIME
+    #: The written key, and the sounding one at the start of the last bar, if there is one.
+    key: int | None = None
+    opening_keys: tuple[int, ...] = ()
     beat: float = 1.0
     signatures: dict[str, str] = field(default_factory=dict)  # of time and of key
     tuned_strings: tuple[int, ...] = ()
@@ -100,6 +106,7 @@ class _PartReader:
         voices: dict[str, list[Chord]] = {}
         chord, voice, position = None, "1", 0.0
         repeated_beats = []
+        self.opening_keys = self._sounding_keys()
         for element in measure:
             if element.tag == "note":
                 length = self._length(element)
@@ -125,6 +132,7 @@ class _PartReader:
             elif element.tag == "attributes":
                 self._read_attributes(element)
                 bar.heading |= self._read_signatures(element, position)
+                self.opening_keys = self.opening_keys if position else self._sounding_keys()
             elif element.tag == "barline":
                 read_barline(element, position, bar, following)
             elif element.tag in ("direction", "sound"):
@@ -145,6 +153,10 @@ class _PartReader:
         if bar.closes or bar.jump or bar.ending_start is not None:
             self.passes.clear()
         return notes
+
+    def _sounding_keys(self) -> tuple[int, ...]:
+        semitones = next(iter(self.semitones.values()), (0,))[0]
+        return () if self.key is None else (transposed_key(self.key, semitones),)
 
     def _staff(self, element: Element) -> Staff:
         number = element.findtext("staff", "1").strip()
@@ -185,8 +197,11 @@ class _PartReader:
             elif element.tag == "time":
                 beats = sum(map(int, re.findall(r"\d{1,4}", element.findtext("beats", ""))))
                 unit = max(numbers_in(element.findtext("beat-type", "")), default=4)
-                self.metre = 4 * beats / unit or self.metre
+                self.meter = Meter(beats, unit) if beats else self.meter
                 self.beat = 4 / unit * (3 if unit >= 8 and beats % 3 == 0 else 1)
+            elif element.tag == "key":
+                fifths = element.findtext("fifths", "").strip()
+                self.key = int(fifths) if re.fullmatch(r"[+-]?[0-7]", fifths) else None
             elif element.tag == "clef":
                 self.clefs[staff or "1"] = element.findtext("sign", "").strip().upper()
             elif element.tag == "staff-details":
@@ -314,7 +329,7 @@ class _PartReader:
 
     def _repeated_beat(self, notes: list[WrittenNote], rest: WrittenNote) -> list[WrittenNote]:
         """What a rest under a beat-repeat sign stands for: as much music again, or else a beat."""
-        span = rest.length if 0 < rest.length <= self.metre / 2 else self.beat
+        span = rest.length if 0 < rest.length <= self.meter.quarters / 2 else self.beat
         before = self.history[-1] if self.history and rest.start < span else []
         before = [replace(note, start=note.start - self.last_bar_length) for note in before]
         own = [(n, round(n.start - rest.start, 6)) for n in before + notes if n.staff == rest.staff]

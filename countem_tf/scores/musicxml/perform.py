@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from countem_tf.notes import Notes
+from countem_tf.scores.beats import BarBeats, Beats, bars_to_beats
 from countem_tf.scores.musicxml.bars import Bar, WrittenNote
 
 DEFAULT_TEMPO_BPM = 120.0
 _TOUCHING_S = 0.01
+_TOUCHING_QUARTERS = 0.02
 _STAFF_NUMBERS = {str(number): number for number in range(100)}
 
 
@@ -21,6 +23,7 @@ class TimedBar(NamedTuple):
     notes: list[tuple[float, float, WrittenNote]]
     #: As printed. A bar without one has that of the bar before, or 0.
     number: int
+    beats: BarBeats
 
 
 class _OpenTie(NamedTuple):
@@ -36,7 +39,7 @@ def time_bars(bars: list[Bar]) -> list[TimedBar]:
     """Times by the tempo marks on the page, also after a jump. Fermatas and ritardandi add none."""
     timed = []
     tempo_bpm, number = DEFAULT_TEMPO_BPM, 0
-    for bar in bars:
+    for bar, into in zip(bars, _starts_in_full_bars(bars), strict=True):
         number = number if bar.number is None else bar.number
         tempos = {0.0: tempo_bpm} | bar.tempos_bpm
         positions = sorted(tempos)
@@ -52,8 +55,38 @@ def time_bars(bars: list[Bar]) -> list[TimedBar]:
         notes = zip(times_s, times_s[len(starts) :], bar.notes, strict=False)
         # In a unison, the note marked as a tie's end comes first, so that it gets the tie.
         in_order = sorted(notes, key=lambda row: (round(row[0], 6), not row[2].is_tied_to))
-        timed.append(TimedBar(length_s, in_order, number))
+        at, place = bar.meter.beats_within(into, bar.length)
+        beats = BarBeats(np.interp(at, knots, knots_s), place, bar.meter, bar.key)
+        timed.append(TimedBar(length_s, in_order, number, beats))
     return timed
+
+
+def _starts_in_full_bars(bars: list[Bar]) -> list[float]:
+    """For each bar, how far into a full one it begins: an upbeat does, or the rest of a split bar."""
+    starts, before, filled = [], Bar(has_final_line=True), 0.0
+    for bar in bars:
+        missing = bar.meter.quarters - bar.length
+        is_split = bar.number is not None and bar.number == before.number
+        if missing < _TOUCHING_QUARTERS or bar.ending_start:
+            start = 0.0
+        elif 0 < filled < missing + _TOUCHING_QUARTERS and is_split:
+            start = filled
+        else:
+            completes = abs(filled - missing) < _TOUCHING_QUARTERS
+            opens = not starts or (before.closes and not bar.closes)
+            start = missing if completes or opens else 0.0
+        starts.append(start)
+        before, filled = bar, start + bar.length
+    return starts
+
+
+def perform_beats(bars: list[TimedBar], order: list[int]) -> Beats:
+    """In the time of the notes that `perform` gives."""
+    played = [bars[index] for index in order]
+    starts_s = np.cumsum([0.0, *(bar.length_s for bar in played)])[:-1]
+    firsts_s = (at + bar.notes[0][0] for at, bar in zip(starts_s, played, strict=True) if bar.notes)
+    lead_s = min([0.0, *firsts_s])
+    return bars_to_beats([bar.beats for bar in played], (starts_s - lead_s).tolist())
 
 
 def perform(bars: list[TimedBar], order: list[int]) -> Notes:

@@ -9,6 +9,7 @@ from pathlib import Path
 from countem_tf.errors import InputError
 from countem_tf.notes import Notes
 from countem_tf.scores import guitar_pro
+from countem_tf.scores.beats import Beats
 from countem_tf.scores.doubts import overrule
 from countem_tf.scores.limits import MAX_BARS, MAX_NOTES, MAX_UNFOLDINGS, check_length
 from countem_tf.scores.musicxml.bars import Bar
@@ -16,7 +17,7 @@ from countem_tf.scores.musicxml.document import read_parts
 from countem_tf.scores.musicxml.form import bars_name, likely_movements
 from countem_tf.scores.musicxml.optional import mark_optional_notes
 from countem_tf.scores.musicxml.parts import parts_to_bars
-from countem_tf.scores.musicxml.perform import TimedBar, perform, time_bars
+from countem_tf.scores.musicxml.perform import TimedBar, perform, perform_beats, time_bars
 from countem_tf.scores.musicxml.routes import RoadMap, Route
 from countem_tf.scores.musicxml.signs import settle_signs
 from countem_tf.scores.musicxml.tablature import drop_doubled_tablature
@@ -45,6 +46,10 @@ class Piece:
     def as_written(self) -> Notes:
         return perform(self._timed, self.order)
 
+    def beats(self) -> Beats:
+        """In the time of `as_written`."""
+        return perform_beats(self._timed, self.order)
+
     def programs(self) -> dict[str, int]:
         """A General MIDI program for each part, from the top down. One with words is sung."""
         worded = Counter(name for bar in self._bars for name in bar.lyric_lines)
@@ -69,7 +74,8 @@ class Piece:
             budget -= sum(len(self._bars[index].notes) for index in order)
             if budget < 0 or len(seen) > MAX_UNFOLDINGS + 1:
                 return
-            yield Unfolding(route.description, perform(self._timed, order))
+            beats = perform_beats(self._timed, order)
+            yield Unfolding(route.description, perform(self._timed, order), beats)
 
     def movement_edges(self) -> list[int]:
         """The first bar of each movement, and the number of bars."""

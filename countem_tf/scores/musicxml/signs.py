@@ -87,6 +87,8 @@ def _split(bar: Bar) -> list[Bar]:
         replace(
             bar.inner_lines.get(high, bar),
             number=bar.number,
+            meter=bar.meter,
+            key=bar.key,
             length=min(high, bar.length) - starts[piece],
             notes=notes[piece],
             tempos_bpm=tempos[piece],
