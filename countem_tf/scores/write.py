@@ -25,7 +25,7 @@ MIN_TEMPO_BPM = 4.0
 MAX_TEMPO_BPM = 1000.0
 _TICKS_PER_S = 1920
 # pretty_midi calls a file with a later tick corrupt.
-_MAX_TICK = 9_990_000
+MAX_TICK = 9_990_000
 # Channel 9 is the drums'.
 _CHANNELS = (*range(9), *range(10, 16))
 
@@ -43,7 +43,7 @@ def write_midi(
     beat_s = beat_us / 1e6
     ticks_per_beat = min(
         480 * math.ceil(_TICKS_PER_S * beat_s / 480),
-        int(_MAX_TICK * beat_s / notes.offset_s.max(initial=1.0)),
+        int(MAX_TICK * beat_s / notes.offset_s.max(initial=1.0)),
         0x7FFF,
     )
     ticks_per_s = ticks_per_beat / beat_s
