@@ -19,12 +19,13 @@ _SHORTEST_BEAT_S = 0.03
 
 
 def aligned_beats(beats: Beats, alignment: Alignment, labelled: Notes) -> Beats:
-    """The beats from the first played note to the last. Those of a passage that is cut go too."""
+    """The beats from the first played note to the end of the last, but for those that are cut."""
     anchors = _heard_anchors(alignment, labelled)
     # The nearest beats stand for a first or last note that is a little off its own.
     slack_s = np.median(np.diff(beats.time_s)) / 8 if len(beats.time_s) > 1 else 0.0
     is_kept = beats.time_s >= anchors.score_s[0] - slack_s
-    is_kept &= beats.time_s <= anchors.score_s[-1] + slack_s
+    end_s = max(anchors.score_s[-1] + slack_s, alignment.notes.offset_s.max() - slack_s)
+    is_kept &= beats.time_s <= end_s
     needed_s = np.diff(anchors.score_s) * anchors.tempo_at(anchors.score_s[:-1])
     starts = np.searchsorted(beats.time_s, anchors.score_s[:-1] + slack_s)
     stops = np.searchsorted(beats.time_s, anchors.score_s[1:] - slack_s)

@@ -36,12 +36,12 @@ class Meter(NamedTuple):
         """Of a bar's `quarters` from `start` on: each beat's distance from there, and its place."""
         step = self.quarters / self.beats
         first, stop = np.ceil(np.array([start, start + quarters]) / step - 0.01).astype(int)
-        index = np.arange(first, min(stop, first + _MOST_IN_A_BAR))
+        index = np.arange(first, min(stop, first + MOST_IN_A_BAR))
         return index * step - start, index + 1
 
 
 COMMON_TIME = Meter(4, 4)
-_MOST_IN_A_BAR = 256
+MOST_IN_A_BAR = 256
 
 
 @dataclass(frozen=True, eq=False)

@@ -106,7 +106,7 @@ def notes_to_score(notes: Notes, path: Path | str, parts: Sequence[str] = ()) ->
 
 
 def with_beats(score: Score | Counts, path: Path) -> Score | Counts:
-    """With the beats of its file. A printed score has them already; MIDI's take a second reading."""
+    """With the beats of its file. A printed score has them; MIDI's take a second reading."""
     if isinstance(score, Score) and _suffix(path) in MIDI_SUFFIXES:
         return replace(score, beats=read_midi_beats(path))
     return score

@@ -62,7 +62,7 @@ def time_bars(bars: list[Bar]) -> list[TimedBar]:
 
 
 def _starts_in_full_bars(bars: list[Bar]) -> list[float]:
-    """For each bar, how far into a full one it begins: an upbeat does, or the rest of a split bar."""
+    """In quarters, how far into a full bar each begins: an upbeat, or the rest of a split bar."""
     starts, before, filled = [], Bar(has_final_line=True), 0.0
     for bar in bars:
         missing = bar.meter.quarters - bar.length

@@ -104,6 +104,12 @@ def read_programs(path: Path) -> list[tuple[int, Notes]]:
     return [(p, notes.select(own[name])) for name, p in piece.programs().items() if name in own]
 
 
+def read_with_beats(path: Path) -> tuple[Notes, Beats]:
+    """The likely notes and the beats, as written. For training: it logs nothing."""
+    piece = _to_piece(path, Counter())
+    return overrule(piece.as_written()).likely(), piece.beats()
+
+
 def _to_piece(path: Path, remarks: Counter[str]) -> Piece:
     if path.suffix.lower() in guitar_pro.SUFFIXES:
         bars = guitar_pro.read_bars(path, remarks)
