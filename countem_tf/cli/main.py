@@ -32,6 +32,7 @@ COMMANDS = {
     "count": "print how often a score plays each pitch",
     "export": "write a model as a SavedModel, or for LiteRT or ONNX",
     "pretrain": "train a model on rendered audio",
+    "pretrain_beats": "train the network that finds beats",
     "import_torch": "convert a published PyTorch checkpoint",
     "demo": "run the whole job on generated recordings",
 }
@@ -43,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Runs `COMMAND ARGUMENT...` and returns the exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     if not words or words[0] in _HELP:
-        rows = "".join(f"\n  {name:14}{summary}" for name, summary in COMMANDS.items())
+        rows = "".join(f"\n  {name:16}{summary}" for name, summary in COMMANDS.items())
         print(f"usage: countem COMMAND [--help] ...\n       countem --version\n{rows}")
         return 0 if words else 2
     if words[0] == "--version":

@@ -36,7 +36,7 @@ SHORT = [
 
 def test_no_flagfile_is_left_untested():
     shipped = {path.stem for path in (ROOT / "configs").glob("*.flags")}
-    assert shipped == {*TEST_SETS, "paper", *STAGES, "pretrain_sy", "pretrain_kg"}
+    assert shipped == {*TEST_SETS, "paper", *STAGES, "pretrain_sy", "pretrain_kg", "pretrain_beats"}
 
 
 @pytest.mark.parametrize("stages", list(itertools.pairwise(STAGES)))
