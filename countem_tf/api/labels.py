@@ -13,13 +13,15 @@ from countem_tf.datasets.registry import DEFAULT_DATASET, load_tracks
 from countem_tf.datasets.track import ScoreReader, Track
 from countem_tf.errors import InputError
 from countem_tf.labeling.settings import LabelSettings
+from countem_tf.notation.beats import BEATS_SUFFIX, Beats
 from countem_tf.notes import Notes
 from countem_tf.report.outputs import OutputFolder
 from countem_tf.scores.parts import to_names
-from countem_tf.scores.read import read_notes, report_ornaments
+from countem_tf.scores.read import read_notes, report_ornaments, with_beats
 
 if TYPE_CHECKING:
     from countem_tf.evaluation.tables import Report
+    from countem_tf.labeling.labelers import Labelled
 
 _logger = logging.getLogger(__name__)
 
@@ -32,6 +34,8 @@ class LabelResult:
     verdicts: dict[str, Verdict] = field(default_factory=dict)
     #: The labels against `references`, if those were given.
     report: "Report | None" = None
+    #: By recording name, if `beats` were asked for.
+    beats: dict[str, Beats] = field(default_factory=dict)
 
 
 def label(
@@ -45,13 +49,15 @@ def label(
     references: PathLike | None = None,
     picture: bool = True,
     page: bool = False,
+    beats: bool = False,
     overwrite: bool = False,
     settings: LabelSettings | None = None,
 ) -> LabelResult:
     """Aligns each score to its recording, and writes `NAME.mid`, `NAME.png` and `verdicts.csv`.
 
     With `page`, `NAME.html` shows where the two differ. With `parts`, only those are read. A bad
-    pair gets the verdict `error`, and the rest are finished.
+    pair gets the verdict `error`, and the rest are finished. With `beats`, `NAME.beats` and
+    the tempo map of `NAME.mid` have the score's bars at the recording's times.
     """
     data_dir, output_dir = to_path(data_dir, "data_dir"), to_path(output_dir, "output_dir")
     tracks = load_tracks(dataset, data_dir, split)
@@ -59,7 +65,7 @@ def label(
     true = {name: read_notes(path) for name, path in paths.items()}
     _refuse_inputs(output_dir, tracks, list(paths.values()))
     names = {track.name: track.audio_path for track in tracks}
-    suffixes = [".mid", *[".png"] * picture, *[".html"] * page]
+    suffixes = [".mid", *[".png"] * picture, *[".html"] * page, *[BEATS_SUFFIX] * beats]
     settings = settings or LabelSettings()
     settings = replace(settings, parts=to_names(parts) or settings.parts)
     folder = OutputFolder(output_dir, names, suffixes, overwrite=overwrite, sound=settings.sound)
@@ -103,20 +109,28 @@ def _label_tracks(
     from countem_tf.report.files import write_outputs
 
     read_score = ScoreReader(tracks, settings.parts)
+    wants_beats = BEATS_SUFFIX in folder.suffixes
     predictor = shared_predictor(loaded, settings.tuning_cents)
     predictions = predict_files(predictor, [track.audio_path for track in tracks], settings.sound)
     for number, (track, activations) in enumerate(zip(tracks, predictions, strict=True), start=1):
         try:
             if isinstance(activations, InputError):
                 raise activations
-            pair = Pair.of(loaded, activations, read_score(track), track, settings)
+            score = (
+                with_beats(read_score(track), track.score_path)
+                if wants_beats
+                else read_score(track)
+            )
+            pair = Pair.of(loaded, activations, score, track, settings)
             found = check_and_label(pair)
             result.verdicts[track.name] = verdict = found.verdict
             notes, heard = (
                 found.labels.notes if found.labels else Notes.of(),
                 pair.peaks.activations,
             )
-            write_outputs(folder, track.audio_path, notes, heard, track.name, (found.pair, verdict))
+            beats = _beats(found, track) if wants_beats else None
+            checked = found.pair, verdict
+            write_outputs(folder, track.audio_path, notes, heard, track.name, checked, beats)
         except InputError as error:
             result.verdicts[track.name] = _failed(error)
             continue
@@ -124,12 +138,28 @@ def _label_tracks(
             _logger.warning("%s is left out: %s.", track.score_path, verdict.detail)
             continue
         result.notes[track.name] = notes
+        if beats:
+            result.beats[track.name] = beats
         summary = f"{len(notes)} of {verdict.used_notes} notes placed"
         if len(notes) > verdict.used_notes:
             summary = f"{len(notes)} notes placed, for {verdict.used_notes} written"
         _logger.info("[%d/%d] %s: %s", number, len(tracks), track.name, summary)
         if verdict.detail:
             _logger.warning("%s: %s: %s.", track.score_path, verdict.verdict, verdict.detail)
+
+
+def _beats(found: "Labelled", track: Track) -> Beats | None:
+    """The score's, or for one with no bars those that its notes suggest."""
+    from countem_tf.labeling.beats import labelled_beats
+    from countem_tf.notation.tracking import find_beats
+
+    if (beats := labelled_beats(found)) or not found.labels:
+        return beats
+    beats = find_beats(found.labels.all_notes)
+    outcome = "the beats are estimated" if beats else "the notes have no pulse: there are no beats"
+    remedy = "For exact ones, give MusicXML, or MIDI that is on its grid"
+    _logger.warning("%s: has no bars, so %s. %s.", track.score_path, outcome, remedy)
+    return beats
 
 
 def _failed(error: InputError) -> Verdict:

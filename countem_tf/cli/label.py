@@ -1,4 +1,4 @@
-"""usage: countem label FOLDER [--model=M] [--parts=A,B] [--output_dir=O] [--references=R]
+"""usage: countem label FOLDER [--model=M] [--parts=A,B] [--output_dir=O] [--references=R] [--beats]
 
 Aligns each score to its recording, with no training. Writes NAME.mid in the recording's time,
 NAME.png, and verdicts.csv, which says how well each score fits and what was corrected.
@@ -26,7 +26,7 @@ from countem_tf.labeling.settings import LabelSettings
 
 COMMON_FLAGS = {
     "Listening": ("model", "parts", "tuning_cents", "sound", "check_scores"),
-    "Results": ("output_dir", "page", "picture", "references", "overwrite"),
+    "Results": ("output_dir", "beats", "page", "picture", "references", "overwrite"),
 }
 _DEFAULTS = {name: given.default for name, given in inspect.signature(label).parameters.items()}
 
@@ -40,6 +40,7 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     define("references", None, "A folder of true notes, NAME.tsv or NAME.mid, to compare with.")
     define("picture", _DEFAULTS["picture"], "Draw a piano roll, NAME.png.")
     define("page", _DEFAULTS["page"], "Write NAME.html, to see and hear where the score differs.")
+    define("beats", False, "Write NAME.beats, and give NAME.mid the score's bars, metre and key.")
     define("overwrite", False, OVERWRITE_HELP)
     define("seed", LabelSettings.seed, "Seeds --histogram_noise.")
     # The distance only compares one pass of training with the next.

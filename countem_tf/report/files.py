@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from countem_tf.inference.activations import Activations
+from countem_tf.notation.beats import BEATS_SUFFIX, Beats, write_beats
+from countem_tf.notation.midi import write_beat_midi
 from countem_tf.notes import Notes
 from countem_tf.report.outputs import OutputFolder
 from countem_tf.scores.write import write_midi, write_note_table
@@ -21,19 +23,25 @@ def write_outputs(
     activations: Activations,
     title: str = "",
     checked: "tuple[Pair, Verdict] | None" = None,
+    beats: Beats | None = None,
     **midi_options: Any,
 ) -> list[Path]:
     """Writes a file for each of the folder's suffixes, and returns their paths.
 
     With `checked`, the page compares the recording with its score. If the check left that pair
-    out, only the page is written.
+    out, only the page is written. With `beats`, the MIDI file has their tempo map.
     """
     is_left_out = checked and checked[1].score is None
     suffixes = [suffix for suffix in folder.suffixes if suffix == ".html" or not is_left_out]
+    suffixes = [suffix for suffix in suffixes if beats or suffix != BEATS_SUFFIX]
     # Claim the paths again: the user may have saved a file there since the command began.
     paths = [folder.claim(recording, suffix) for suffix in suffixes]
     for path in paths:
-        if path.suffix == ".mid":
+        if path.suffix == ".mid" and beats:
+            write_beat_midi(path, notes, beats, **midi_options)
+        elif path.suffix == BEATS_SUFFIX and beats:
+            write_beats(path, beats)
+        elif path.suffix == ".mid":
             write_midi(path, notes, **midi_options)
         elif path.suffix == ".csv":
             write_note_table(path, notes)
