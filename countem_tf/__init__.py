@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from countem_tf.adapt.settings import TrainSettings
+    from countem_tf.api.beat_evaluation import evaluate_beats
     from countem_tf.api.comparison import compare
     from countem_tf.api.counting import count
     from countem_tf.api.evaluation import evaluate
@@ -30,7 +31,7 @@ __version__ = "0.3.0"
 __all__ = ["InputError", "LabelSettings", "Notes", "TrainSettings", "count", "evaluate", "export"]
 __all__ += ["Stream", "label", "load_model", "predict", "train", "transcribe", "write_midi"]
 __all__ += ["PretrainSettings", "Transcriber", "compare", "em_passes", "from_keras", "pick_peaks"]
-__all__ += ["pretrain"]
+__all__ += ["evaluate_beats", "pretrain"]
 
 _MODULES = {
     "InputError": "errors",
@@ -44,6 +45,7 @@ _MODULES = {
     "count": "api.counting",
     "em_passes": "api.library",
     "evaluate": "api.evaluation",
+    "evaluate_beats": "api.beat_evaluation",
     "export": "api.models",
     "from_keras": "api.library",
     "label": "api.labels",

@@ -3,6 +3,7 @@
 
 Prints note precision, recall and F (onsets within 50 ms), F with offsets, F-histogram, frame F and
 F with velocity for each track, and their mean. References must be aligned to the recordings.
+With --beats, or for .beats files, it prints beat and downbeat F (within 70 ms) instead.
 """
 
 import json
@@ -12,6 +13,7 @@ from typing import Any
 
 from absl import flags
 
+from countem_tf.api.beat_evaluation import evaluate_beats, names_beats
 from countem_tf.api.evaluation import DEFAULT_SPLIT, evaluate
 from countem_tf.cli.common_flags import MODEL_HELP, define_dataset_flags, define_flag, take_folder
 from countem_tf.errors import InputError
@@ -35,6 +37,7 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     define("sound", None, options.SOUND_HELP)
     define("estimates", None, "A finished transcription, or a folder of them.")
     define("references", None, "Its reference, or a folder of them.")
+    define("beats", False, "Measure beats and downbeats, against NAME.beats.")
     text = "--json=PATH also writes JSON there; a bare --json prints it instead of the table."
     parser: Any = flags.ArgumentParser()
     flag = flags.Flag(parser, flags.ArgumentSerializer(), "json", None, text, boolean=True)
@@ -52,9 +55,16 @@ def run(flag_values: flags.FlagValues, arguments: list[str]) -> int:
         _check_report_path(json_path)
 
     given = {name: getattr(flag_values, name) for name in _MODEL_FLAGS if flag_values[name].present}
-    if given and not (flag_values.estimates is None and flag_values.references is None):
+    sides = {"estimates": flag_values.estimates, "references": flag_values.references}
+    report: Any
+    if flag_values.beats or any(map(names_beats, sides.values())):
+        if unfit := given.keys() & {"dataset", "split"}:
+            raise InputError(f"--{min(unfit)} does not go with --beats. Name the folder itself.")
+        report = evaluate_beats(**given, **sides)
+    elif given and not (flag_values.estimates is None and flag_values.references is None):
         raise InputError(f"--{min(given)} does not go with --estimates or --references. Drop one.")
-    report = evaluate(**given, estimates=flag_values.estimates, references=flag_values.references)
+    else:
+        report = evaluate(**given, **sides)
     print(report.to_json() if target in _TO_STDOUT else report, flush=True)
     if json_path:
         atomic.write_text(json_path, report.to_json() + "\n")
