@@ -12,6 +12,8 @@ from countem_tf.notes import Notes
 FRAME_S = 0.02
 #: An event this near to a beat is on it.
 ON_BEAT_S = 0.06
+#: Where in a beat its off-beat may fall.
+OFF_BEATS = (1 / 2, 2 / 3, 1 / 3)
 _CHORD_S = 0.045
 _NEIGHBOURS = 16
 _PULSES_S = 0.15 * 2 ** (np.arange(36) / 8)
@@ -26,6 +28,8 @@ class Events:
     time_s: np.ndarray
     #: `[events, 12]`: the weight of each pitch class, by its degree in the local key.
     chroma: np.ndarray
+    #: How much it stands out, by being full, long, loud and low.
+    accent: np.ndarray
     features: np.ndarray
 
 
@@ -74,7 +78,7 @@ def describe_events(notes: Notes) -> Events:
         _harmonic_changes(time_s, chroma),
         *(_pulses(time_s, weight).T for weight in (np.sqrt(gap_s[1:].clip(max=0.4)), accent)),
     ]
-    return Events(time_s, chroma, np.concatenate(columns, dtype=np.float32).T)
+    return Events(time_s, chroma, accent, np.concatenate(columns, dtype=np.float32).T)
 
 
 def describe_hints(beat_s: float | None, meter: Meter | None) -> np.ndarray:
@@ -90,6 +94,7 @@ def describe_beats(events: Events, beat_s: np.ndarray) -> tuple[np.ndarray, np.n
     slack_s = np.minimum(ON_BEAT_S, period_s / 6)
     edges_s = (beat_s - slack_s)[:, None] + np.outer(period_s, np.arange(5) / 4)
     edges = np.searchsorted(events.time_s, edges_s)
+    twelfths_s = beat_s[:, None] + np.outer(period_s, np.arange(-0.5, 12) / 12)
     nearest = nearest_index(events.time_s, beat_s)
     chosen = np.c_[nearest, nearest_index(events.time_s, beat_s + period_s / 2), edges[:, -1] - 1]
     total = np.cumsum(np.pad(events.chroma, [(1, 0), (0, 0)]), axis=0)
@@ -101,18 +106,32 @@ def describe_beats(events: Events, beat_s: np.ndarray) -> tuple[np.ndarray, np.n
         np.tanh(4 * np.diff(np.log(period_s), prepend=np.log(period_s[0]))),
         *rhythm.T,
         *harmony.T,
+        *np.diff(np.searchsorted(events.time_s, twelfths_s)).clip(max=1).T,
     ]
+    # Most music starts on a downbeat. That says less of each later beat.
+    since = np.arange(len(beat_s)) + (beat_s[0] - events.time_s[0]) / period_s[0]
+    columns += [np.cos(2 * np.pi * since / n) * np.exp(-since.clip(0) / 64) for n in (1, 2, 3, 4)]
     for lag in (1, 2, 3, 4, 6, 8):
         columns.append(2 * np.sum(harmony * _earlier(harmony, lag), axis=1) - 1)
         columns.append(abs(rhythm - _earlier(rhythm, lag)).mean(axis=1))
     return np.maximum(chosen, 0), np.array(columns, np.float32).T
 
 
-def between_beats(events: Events, beat_s: np.ndarray) -> np.ndarray:
-    """`[beats - 1]`: the off-beats, each half-way or else at an event near there, as in swing."""
-    middle_s = (beat_s[1:] + beat_s[:-1]) / 2
-    nearest_s = events.time_s[nearest_index(events.time_s, middle_s)]
-    return np.where(abs(nearest_s - middle_s) < np.diff(beat_s) / 5, nearest_s, middle_s)
+def stresses(events: Events, beat_s: np.ndarray) -> np.ndarray:
+    """`[beats]`: each one's accent and change of harmony, together as a standard score."""
+    nearest = nearest_index(events.time_s, beat_s)
+    accent = np.sqrt(events.accent[nearest]) * (abs(events.time_s[nearest] - beat_s) < ON_BEAT_S)
+    cues = np.array([accent, _harmonic_changes(events.time_s, events.chroma).mean(axis=0)[nearest]])
+    return np.mean((cues.T - cues.mean(axis=1)) / (cues.std(axis=1) + 1e-6), axis=1)
+
+
+def other_pulse(events: Events, beat_s: np.ndarray, step: float, start: float) -> np.ndarray:
+    """A beat at every `step` beats from `start`, among the events, and on one where it is near."""
+    index, time_s = np.arange(len(beat_s)), events.time_s
+    pulse_s = np.interp(np.arange(start, index[-1] + 1e-6, step), index, beat_s)
+    nearest_s = time_s[nearest_index(time_s, pulse_s)]
+    pulse_s = np.unique(np.where(abs(nearest_s - pulse_s) < ON_BEAT_S, nearest_s, pulse_s))
+    return pulse_s[(pulse_s >= time_s[0]) & (pulse_s <= time_s[-1])]
 
 
 def nearest_index(rising: np.ndarray, values: np.ndarray) -> np.ndarray:

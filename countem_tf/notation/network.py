@@ -19,10 +19,10 @@ ON_BEAT, PHASE_STEPS, NO_PULSE = 0, 12, 14
 PERIODS_S = 0.16 * 2 ** (np.arange(34) / 8)
 #: A beat's bar length and its place. Length 0 is any other, with place 2 for any but the first.
 BAR_PLACES = [(n, place) for n in (2, 3, 4) for place in range(1, n + 1)] + [(0, 1), (0, 2)]
-#: After those comes the class of a supposed beat that lies between two real ones.
-OFF_BEAT = len(BAR_PLACES)
+#: After those comes the class of a beat that belongs to a wrong pulse.
+WRONG_PULSE = len(BAR_PLACES)
 # Figures are two, three or four notes long, and bars as many beats.
-DILATIONS = {"events": (1, 2, 3, 4, 8, 1, 6, 12, 24, 2, 16, 1), "beats": (1, 2, 3, 4, 6, 12, 1)}
+DILATIONS = {"events": (1, 2, 3, 4, 8, 1, 6, 12, 24, 2, 16, 1), "beats": (1, 2, 3, 4, 8, 12, 1)}
 
 
 def _taps(taps: np.ndarray, bias: np.ndarray, rows: np.ndarray, shift: int) -> np.ndarray:
@@ -46,7 +46,7 @@ class Network:
         return hidden, self._dense("phase_readout", hidden), self._dense("period_readout", hidden)
 
     def hear_beats(self, hidden: Any, chosen: Any, features: Any, mask: Any = 1) -> Any:
-        """`[beats, OFF_BEAT + 1]` logits, from the events' hidden state and `describe_beats`."""
+        """`[beats, WRONG_PULSE + 1]` logits, from the events' hidden state and `describe_beats`."""
         own = self.ops.reshape(self.ops.take(hidden, chosen, axis=0), (-1, 3 * hidden.shape[1]))
         rows = self._dense("chosen_in", own) + self._dense("beats_in", features)
         return self._dense("place_readout", self._blocks("beats", rows, mask))

@@ -10,20 +10,21 @@ from countem_tf.notation.network import BAR_PLACES, ON_BEAT, PERIODS_S, PHASE_ST
 # The lengths that a beat may have, in frames.
 _LAGS = np.arange(8, 151)
 _LOG_LAGS = np.log(_LAGS).astype(np.float32)
-# Costs, in nats: of a beat with no event; at most, of a change of tempo, as at a pause.
+# Costs, in nats: of a beat with no event; and at most of a change of tempo, as at a pause.
 _SILENT_BEAT, _JUMP = 0.3, 8.0
-_STIFFNESS, _ADAPT = 6.0, 1.0
+# The cost of a change of tempo, for each log of it, where beats usually change by this much.
+_STIFFNESS, _USUAL_CHANGE = 6.0, 0.08
 # A tempo is the user's within this log, and costs this much a beat for each log beyond.
 _SAME_TEMPO, _OTHER_TEMPO = 0.22, 40.0
-_PERIOD_WEIGHT = 0.5
-_FLOOR = 0.003
 # An event may miss its beat by so many frames, at this cost for their square.
 _SLACK_FRAMES, _OFF_FRAME = 2, 0.2
-_WEIGHT_S, _WEIGHT_POWER = 0.25, 0.5
-# Of a change of metre; of a bar that is too short or too long.
-_NEW_METER, _ODD_BAR = 10.0, 7.0
-_METER_WEIGHT = 0.5
-_NEVER = 1e6
+# Events closer than this tell much the same, and count for less.
+_CROWDED_S = 0.25
+# The cost of a change of metre; of a bar that is too short or too long; of what cannot be.
+_NEW_METER, _ODD_BAR, _NEVER = 20.0, 7.0, 1e6
+_PERIOD_WEIGHT, _METER_WEIGHT = 0.5, 0.5
+# No one event or beat can rule a path out.
+_FLOOR = 0.003
 
 
 def best_beats(
@@ -34,6 +35,13 @@ def best_beats(
     `phase [events, classes]` and `period [events, PERIODS_S]` are probabilities. A beat is held
     to be `about_s` long, if that is given. Playing that proves steady is followed more stiffly.
     """
+    believed_s = np.median(PERIODS_S[period.argmax(axis=1)])
+    parts = round(believed_s / about_s) if about_s else 1
+    if about_s and parts > 1 and abs(np.log(believed_s / about_s / parts)) < _SAME_TEMPO:
+        # The phases are those of a longer beat, which is found and then divided.
+        longer_s = best_beats(time_s, phase, period, about_s * parts)
+        index = np.arange(len(longer_s))
+        return np.interp(np.arange(parts * index[-1] + 1) / parts, index, longer_s)
     gains = _beat_gains(time_s, phase, period)
     if about_s:
         lag = np.clip(about_s / FRAME_S, _LAGS[0], _LAGS[-1])
@@ -41,8 +49,8 @@ def best_beats(
     beat_s = _best_path(time_s, gains, _STIFFNESS)
     if len(beat_s) < 8:
         return beat_s
-    change = np.median(abs(np.diff(np.log(np.diff(beat_s)))))
-    return _best_path(time_s, gains, _STIFFNESS * (0.08 / max(change, 0.02)) ** _ADAPT)
+    change = float(np.median(abs(np.diff(np.log(np.diff(beat_s))))))
+    return _best_path(time_s, gains, _STIFFNESS * _USUAL_CHANGE / max(change, _USUAL_CHANGE / 4))
 
 
 def _beat_gains(time_s: np.ndarray, phase: np.ndarray, period: np.ndarray) -> np.ndarray:
@@ -62,7 +70,7 @@ def _beat_gains(time_s: np.ndarray, phase: np.ndarray, period: np.ndarray) -> np
     is_within = (into < _LAGS).astype(np.float32)
     within = phase[:, 1 : PHASE_STEPS + 2] @ _interpolation(fine, np.arange(PHASE_STEPS + 1))
     gap_s = np.gradient(time_s)[:, None]
-    weight = np.minimum(gap_s / _WEIGHT_S, 1) ** _WEIGHT_POWER
+    weight = np.sqrt(np.minimum(gap_s / _CROWDED_S, 1))
     slack = np.arange(_SLACK_FRAMES + 1)
     beside = np.maximum(phase[:, [1]], phase[:, [PHASE_STEPS + 1]])
     on_beat = weight * np.log(phase[:, [ON_BEAT]] + beside * (slack > 0) + _FLOOR)
@@ -111,7 +119,7 @@ def _best_path(time_s: np.ndarray, gains: np.ndarray, stiffness: float) -> np.nd
 
 
 def best_places(
-    probability: np.ndarray | None,
+    probability: np.ndarray,
     lengths: Sequence[int],
     known: np.ndarray,
     *,
@@ -123,9 +131,6 @@ def best_places(
     its last beat, as where a pause has hidden a beat or added one.
     """
     length, place = np.array([(n, p) for n in lengths for p in range(1, n + 1)]).T
-    if probability is None:  # bars are counted from the first beat
-        probability = np.full((len(known), len(BAR_PLACES)), 1 / len(BAR_PLACES))
-        probability[0] = np.eye(len(BAR_PLACES))[0]
     downbeat = probability[:, [p == 1 for _, p in BAR_PLACES]].sum(axis=1, keepdims=True)
     gains = np.log(np.where(place == 1, downbeat, 1 - downbeat) + 10 * _FLOOR)
     if set(lengths) <= {n for n, _ in BAR_PLACES}:
@@ -144,7 +149,7 @@ def best_places(
     path = [int(total.argmax())]
     for beat in range(len(gains) - 1, 0, -1):
         path.append(came_from[beat, path[-1]])
-    return place[path[::-1]]
+    return np.where(known > 0, known, place[path[::-1]]).astype(np.int64)
 
 
 def _to_frames(time_s: np.ndarray) -> np.ndarray:

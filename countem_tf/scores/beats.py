@@ -86,16 +86,21 @@ def bars_to_beats(bars: Sequence[BarBeats], starts_s: Sequence[float]) -> Beats:
     counts = [len(bar.place) for bar in bars]
     time_s = np.concatenate([[], *(bar.time_s for bar in bars)]) + np.repeat(starts_s, counts)
     place = np.concatenate([[], *(bar.place for bar in bars)]).astype(np.int64)
-    index = np.arange(len(place))
-    downbeat = np.maximum.accumulate(np.where(place == 1, index, -1))
     firsts = (np.cumsum(counts) - counts).tolist()
     sounding = [(at, bar) for at, bar in zip(firsts, bars, strict=True) if len(bar.place)]
     return Beats(
         time_s,
-        np.where(downbeat < 0, place, index - downbeat + 1),
+        counted_on(place),
         _changes([(at, bar.meter) for at, bar in sounding]),
         _changes([(at, bar.key) for at, bar in sounding if bar.key is not None]),
     )
+
+
+def counted_on(place: np.ndarray) -> np.ndarray:
+    """`[beats]`: the same downbeats and upbeat, with each other place one more than the last."""
+    index = np.arange(len(place))
+    downbeat = np.maximum.accumulate(np.where(place == 1, index, -1))
+    return np.where(downbeat < 0, place, index - downbeat + 1)
 
 
 def transposed_key(sharps: int, semitones: int) -> int:

@@ -26,8 +26,9 @@ def dance(bars, beat_s=0.55, rubato=0.0):
         bass, *chord = CHORDS[bar % 4]
         pitches, held = ([bass, chord[2] + 12], 1.8) if own == 1 else (chord, 0.5)
         rows += [(at_s, at_s + held * length_s, pitch, 60 + 20 * (own == 1)) for pitch in pitches]
-        if own == bars[bar - 1]:
-            rows.append((at_s + length_s / 2, at_s + length_s, chord[1] + 12, 65))
+        for step in (1, 2, 3) if own % 2 else (2,):
+            start_s = at_s + step * length_s / 4
+            rows.append((start_s, start_s + length_s / 4, chord[(own + step) % 3] + 12, 55))
     return Notes.from_rows(rows), Beats(time_s, place)
 
 
@@ -66,9 +67,10 @@ def test_every_bar_has_the_users_metre(meter):
     assert set(np.diff(np.flatnonzero(found.place == 1))) == {meter.beats}
 
 
-def test_the_bar_lines_of_five_beats_are_found_when_asked_for():
-    notes, true = dance([5] * 12)
-    assert compare_beats(true, find_beats(notes, meter=Meter(5, 4))).downbeat_f > 90
+@pytest.mark.parametrize("count", [5, 7])
+def test_the_bar_lines_of_unusual_metres_are_found_when_asked_for(count):
+    notes, true = dance([2] + [count] * 12)
+    assert compare_beats(true, find_beats(notes, meter=Meter(count, 4))).downbeat_f > 90
 
 
 @pytest.mark.parametrize(("count", "marked"), [(3, "none"), (5, "downbeats"), (3, "one")])

@@ -10,12 +10,25 @@ from countem_tf.notation import features, network
 from countem_tf.pretraining.beats.passage import Take, in_beats
 from countem_tf.pretraining.beats.settings import BeatSettings
 from countem_tf.pretraining.beats.sources import Sources
+from countem_tf.synthesis.curves import pick
 
 if TYPE_CHECKING:
     import tensorflow as tf
 
-CLIP_EVENTS, CLIP_BEATS = 256, 112
-_HINTED_SHARE, _OFF_BEAT_SHARE = 0.2, 0.15
+CLIP_EVENTS, CLIP_BEATS = 256, 100
+#: A clip has its true beats, and those of a wrong pulse.
+PULSES = 2
+_HINTED_SHARE = 0.2
+# By its period in true beats, where a wrong pulse may start.
+_WRONG_PULSES = {
+    1: features.OFF_BEATS,
+    1 / 2: (0,),
+    2: (0, 1, 1 / 2),
+    2 / 3: (0, 1 / 3),
+    3 / 2: (0, 1 / 2, 1),
+    3 / 4: (0, 1 / 4, 1 / 2),
+    4 / 3: (0, 1 / 3, 2 / 3, 1),
+}
 Example = dict[str, np.ndarray]
 
 
@@ -23,7 +36,8 @@ def draw_example(rng: Generator, sources: Sources) -> Example:
     """Now and then with a user's hints. A tempo that the user names may be any."""
     has_tempo, has_meter = rng.random(2) < _HINTED_SHARE
     _, take = sources.draw(rng, CLIP_EVENTS, *[0.45] * int(has_tempo))
-    example = to_example(take, is_off_beat=rng.random() < _OFF_BEAT_SHARE)
+    step = pick(rng, (1, 1, 1, 1 / 2, 2, *_WRONG_PULSES))
+    example = to_example(take, step, pick(rng, _WRONG_PULSES[step]))
     beat_s = np.median(network.PERIODS_S[example["period"][example["event_mask"][:, 0] > 0]])
     example["hints"] = features.describe_hints(
         beat_s * rng.lognormal(0, 0.1) if has_tempo and take.beats else None,
@@ -32,8 +46,8 @@ def draw_example(rng: Generator, sources: Sources) -> Example:
     return example
 
 
-def to_example(take: Take, *, is_off_beat: bool = False) -> Example:
-    """Its first events and beats, padded to a clip's. Off-beats may pose as its beats."""
+def to_example(take: Take, step: float, start: float) -> Example:
+    """Its first events and beats, padded to a clip's. The wrong pulse is an `other_pulse`."""
     whole = features.describe_events(take.notes)
     events = features.Events(*(column[:CLIP_EVENTS] for column in vars(whole).values()))
     time_s, has_beats = events.time_s, bool(take.beats and len(take.beats.place) > 1)
@@ -46,25 +60,29 @@ def to_example(take: Take, *, is_off_beat: bool = False) -> Example:
     is_on = abs(time_s[nearest] - beat_s) < features.ON_BEAT_S
     phase[nearest[is_on]], position[nearest[is_on]] = network.ON_BEAT, np.flatnonzero(is_on)
     period_s = np.diff(beat_s)[np.clip(position, 0, len(beat_s) - 2).astype(int)]
-    of_events = {
+    of_events: Example = {
         "events": events.features.astype(np.float16),
         "phase": phase if has_beats else np.full_like(phase, network.NO_PULSE),
         "period": features.nearest_index(network.PERIODS_S, period_s).astype(np.int32),
         "event_mask": np.ones((len(time_s), 1), np.float32),
     }
-    places = _bar_places(place)
-    if is_off_beat:
-        beat_s, places = features.between_beats(events, beat_s), 0 * places[1:] + network.OFF_BEAT
-    first = min(np.searchsorted(beat_s, time_s[0] - features.ON_BEAT_S), len(beat_s) - 1)
-    own = slice(first, max(np.searchsorted(beat_s, time_s[-1]), first) + 1)
-    chosen, described = features.describe_beats(events, beat_s[own])
-    of_beats = {
-        "chosen": chosen.astype(np.int32),
-        "beats": described.astype(np.float16),
-        "place": places[own],
-        "beat_mask": np.full((len(chosen), 1), has_beats and place.all(), np.float32),
+    true, wrong = (features.other_pulse(events, beat_s, *how) for how in ((1, 0), (step, start)))
+    places = _bar_places(place)[features.nearest_index(beat_s, true)], network.WRONG_PULSE
+    pulses = []
+    for pulse_s, own in zip((true, wrong), places, strict=True):
+        is_known = has_beats and place.all() and len(pulse_s) > 0
+        chosen, described = features.describe_beats(events, pulse_s if is_known else time_s[:1])
+        of_beats: Example = {
+            "chosen": chosen.astype(np.int32),
+            "beats": described.astype(np.float16),
+            "place": np.full(len(chosen), own if is_known else 0, np.int32),
+            "beat_mask": np.full((len(chosen), 1), is_known, np.float32),
+        }
+        pulses.append(_padded(of_beats, CLIP_BEATS))
+    both = {name: np.stack([pulse[name] for pulse in pulses], axis=1) for name in pulses[0]}
+    return _padded(of_events, CLIP_EVENTS) | {
+        n: x.reshape(-1, *x.shape[2:]) for n, x in both.items()
     }
-    return _padded(of_events, CLIP_EVENTS) | _padded(of_beats, CLIP_BEATS)
 
 
 class Clips:

@@ -42,7 +42,9 @@ def compose_groove(rng: Generator, onsets: int) -> Passage:
         late = np.interp(times * pairs % 1, [0, 0.5, 1], [0, rng.uniform(0.56, 0.7), 1])
         times = (np.floor(times * pairs) + late) / pairs
     place = np.tile(np.arange(meter.beats) + 1, bars)
-    return Passage(Notes.of(*times, pitch, accent), np.full(len(place), beat_s), place, meter)
+    return Passage(
+        Notes.of(times[0], times[1], pitch, accent), np.full(len(place), beat_s), place, meter
+    )
 
 
 def _progression(
@@ -87,7 +89,7 @@ def _chords(rng: Generator, chords: list[_Chord], strength: np.ndarray) -> list[
     accents = pick(
         rng, (2 * strength, np.roll(2 * strength, len(strength) // 8), rng.normal(0, 5, 8))
     )
-    struck, events = np.flatnonzero(pattern | is_bass & (style != "strum")), []
+    struck, events = np.flatnonzero(pattern | is_bass & (style != "strum")), list[BeatNote]()
     for step, gap in zip(
         struck.tolist(), np.diff(struck, append=len(chords)).tolist(), strict=True
     ):
@@ -118,10 +120,10 @@ def _line(
     phrases = [pick(rng, rhythms) for _ in range(len(chords) // len(strength) + 1)]
     struck = np.flatnonzero(np.concatenate(phrases)[: len(chords)])
     moves = rng.choice((-3, -2, -1, -1, -1, 0, 1, 1, 1, 2, 3), len(struck)).tolist()
-    rung, events = len(ladder) // 2, []
+    rung, events = len(ladder) // 2, list[BeatNote]()
     for step, gap, move in zip(struck, np.diff(struck, append=len(chords)), moves, strict=True):
         rung = rung + move if 1 <= rung + move < len(ladder) - 1 else rung - move
         weight = int(strength[step % len(strength)])
         leans = (weight > 1 or gap > 2) and ladder[rung] % 12 not in chords[step]
-        events.append((step, min(gap, 6), ladder[rung + (leans and move != 1)], 6 + weight))
+        events.append((int(step), min(gap, 6), ladder[rung + (leans and move != 1)], 6 + weight))
     return events

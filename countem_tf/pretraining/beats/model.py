@@ -1,5 +1,6 @@
 """The beat network as a Keras model, and its losses."""
 
+from dataclasses import replace
 from typing import Any
 
 import keras
@@ -7,8 +8,8 @@ import numpy as np
 import tensorflow as tf
 
 from countem_tf.models.taps import padded_taps
-from countem_tf.notation.network import DILATIONS, NO_PULSE, OFF_BEAT, PERIODS_S, Network
-from countem_tf.pretraining.beats.examples import Example
+from countem_tf.notation.network import DILATIONS, NO_PULSE, PERIODS_S, WRONG_PULSE, Network
+from countem_tf.pretraining.beats.examples import PULSES, Example
 from countem_tf.training.step import Batch, Trainer
 
 _PERIOD_WEIGHT = 0.5
@@ -25,7 +26,7 @@ class BeatModel(keras.Model):
         inputs = {f"{name}_in": example[name].shape[-1] for name in ("events", "hints", "beats")}
         shapes = {name: (size, channels) for name, size in inputs.items()}
         shapes["chosen_in"] = (3 * channels, channels)
-        classes = (NO_PULSE + 1, len(PERIODS_S), OFF_BEAT + 1)
+        classes = (NO_PULSE + 1, len(PERIODS_S), WRONG_PULSE + 1)
         for head, size in zip(self.all_heads, classes, strict=True):
             shapes[f"{head}_readout"] = (channels, size)
         for stack, dilations in DILATIONS.items():
@@ -46,6 +47,7 @@ class BeatModel(keras.Model):
         network = Network(weights, keras.ops, padded_taps, stride)
         events, beats = (tf.cast(batch[name], tf.float32) for name in ("events", "beats"))
         hidden, phase, period = network.hear_events(events, batch["hints"], batch["event_mask"])
+        network = replace(network, stride=PULSES * stride)
         place = network.hear_beats(hidden, batch["chosen"], beats, batch["beat_mask"])
         return {"phase": phase, "period": period, "place": place}
 
@@ -58,11 +60,12 @@ class BeatTrainer(Trainer):
     """The same update, on the cross-entropy of each head."""
 
     def _batch_gradients(self, targets: Batch, scale: tf.Tensor) -> Any:
+        model: Any = self.model
         has_pulse = tf.cast(targets["phase"] != NO_PULSE, tf.float32)
         event_mask, beat_mask = targets["event_mask"][:, 0], targets["beat_mask"][:, 0]
         masks = event_mask, _PERIOD_WEIGHT * event_mask * has_pulse, beat_mask
         with tf.GradientTape() as tape:
-            logits, losses = self.model.call(targets, self._settings.batch_size), {}
+            logits, losses = model.call(targets, self._settings.batch_size), {}
             for head, mask in zip(self._heads, masks, strict=True):
                 each = tf.nn.sparse_softmax_cross_entropy_with_logits(targets[head], logits[head])
                 losses[head] = tf.reduce_mean(mask * each)

@@ -100,7 +100,8 @@ class Sources:
 def _varied(rng: Generator, take: Take, onsets: int, slower: float) -> Take:
     """A stretch of real playing, at another tempo and pitch."""
     assert take.beats is not None
-    start = max(rng.integers(-len(take.notes) // 3, max(len(take.notes) - onsets, onsets // 8)), 0)
+    latest = max(len(take.notes) - onsets, onsets // 8)
+    start = max(int(rng.integers(-len(take.notes) // 3, latest)), 0)
     notes = take.notes.select(slice(min(start, len(take.notes) // 2), start + 3 * onsets))
     grid_s = np.arange(0, max(notes.offset_s.max(), take.beats.time_s[-1]) + 2)
     played_s = slower * np.cumsum(np.exp(rng.uniform(0, 0.05) * wander(rng, grid_s, 0.2)))

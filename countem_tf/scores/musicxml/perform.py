@@ -63,7 +63,7 @@ def time_bars(bars: list[Bar]) -> list[TimedBar]:
 
 def _starts_in_full_bars(bars: list[Bar]) -> list[float]:
     """In quarters, how far into a full bar each begins: an upbeat, or the rest of a split bar."""
-    starts, before, filled = [], Bar(has_final_line=True), 0.0
+    starts, before, filled = list[float](), Bar(has_final_line=True), 0.0
     for bar in bars:
         missing = bar.meter.quarters - bar.length
         is_split = bar.number is not None and bar.number == before.number
