@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from countem_tf.scores.doubts import overrule
@@ -28,7 +29,7 @@ class Ensemble:
 
     @classmethod
     def of(
-        cls, scores: Mapping[str, Score | Counts], wanted: Sequence[str], where: object
+        cls, scores: Mapping[str, Score | Counts], wanted: Sequence[str], where: Path | str
     ) -> "Ensemble":
         """`wanted` are the names of `--parts`, and `where` names the data in messages."""
         asked = {name_key(name) for name in wanted}

@@ -117,6 +117,7 @@ def _stopping_on_signals() -> Iterator[threading.Event]:
 
 
 def _print(notes: Notes) -> None:
-    for row, part in zip(notes.rows().tolist(), notes.column("part"), strict=True):
-        names = "\t".join(filter(None, [pitch_to_name(int(row[2])), part]))
-        print("{:.3f}\t{:.3f}\t{:.0f}\t{:.0f}\t{}".format(*row, names), flush=True)
+    rows = zip(notes.rows().tolist(), notes.column("part"), strict=True)
+    for (onset_s, offset_s, pitch, velocity), part in rows:
+        names = "\t".join(filter(None, [pitch_to_name(int(pitch)), part]))
+        print(f"{onset_s:.3f}\t{offset_s:.3f}\t{pitch:.0f}\t{velocity:.0f}\t{names}", flush=True)

@@ -184,7 +184,7 @@ class CompactTranscriber(Transcriber):
         return ops.math.divide_no_nan(after - before, 2 * (peak - ops.minimum(before, after) / 2))
 
     def get_config(self) -> dict[str, Any]:
-        sizes = {"channels": self.channels, "blocks": len(self.blocks)}
+        sizes: dict[str, Any] = {"channels": self.channels, "blocks": len(self.blocks)}
         # Without registers it is a model of format 1, which has no such entry.
         sizes |= {"registers": self.stem.registers} if self.stem.registers else {}
         sizes |= {"parts": [*self.parts], "programs": [*self.programs]} if self.parts else {}

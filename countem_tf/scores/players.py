@@ -45,7 +45,7 @@ def match_players(
             if index not in found and (names[0] or program >= 0):
                 name = distinct_names([*(player.name for player in players), names[0]])[-1]
                 players.append(found.setdefault(index, Player(name, program)))
-        to_player = {}
+        to_player: dict[str, str] = {}
         for index, player in found.items():
             names, program = parts[score][index]
             to_player |= dict.fromkeys(names, player.name)
