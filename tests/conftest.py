@@ -74,3 +74,12 @@ def _restore_logging():
     logger = logging.getLogger("countem_tf")
     logger.handlers = []
     logger.propagate = True
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """xdist cannot send a log that names a file whose name is not UTF-8."""
+    report = yield
+    escaped = (text.encode(errors="backslashreplace").decode() for _, text in report.sections)
+    report.sections = [(name, x) for (name, _), x in zip(report.sections, escaped, strict=True)]
+    return report

@@ -39,7 +39,9 @@ class Ensemble:
             # No table names a part, so all that is counted is this one's.
             players = [Player(wanted[0], -1, num_scores=len(counted))]
         elif wanted:
-            known = [name for player in players for name in (*player.written_as, player.name)]
+            # Of two spellings of one name, a message lists the later.
+            others = [name for x in players for name in x.written_as if name != x.name]
+            known = [*others, *(player.name for player in players)]
             chosen = set(find_parts(where, known, wanted))
             players = [x for x in players if chosen & {x.name, *x.written_as}]
         ensemble = cls(players, bool(wanted), renamed)

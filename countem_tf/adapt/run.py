@@ -97,10 +97,9 @@ class Run:
         state, settings = self._state, self._settings
         if not state.em.passes:
             _logger.info("listening to the recordings, and comparing the %s", self._inputs.kinds)
-        if settings.labels.labeler == "top_k" and not isinstance(
-            self._model, OnsetsAndFrames | Kong
-        ):
-            _logger.warning(
+        is_the_papers = isinstance(self._model, OnsetsAndFrames | Kong)
+        if settings.labels.labeler == "top_k" and not is_the_papers:
+            _logger.info(
                 "this is not one of the paper's models; docs/paper.md says how to get them"
             )
         self._check_scores(1)

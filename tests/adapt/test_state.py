@@ -53,7 +53,7 @@ def test_trees_without_parts_load():
     assert len(labels.notes) == 3 and labels.notes.part is None
 
 
-def test_a_run_reads_its_parts_and_keeps_them_when_resumed(tmp_path):
+def test_a_run_follows_its_parts_and_keeps_them_when_resumed(tmp_path):
     (data := tmp_path / "data").mkdir()
     (data / "a.musicxml").write_text(musicxml("C4", "E4", "G4", names=["Oboe", "Horn", "Tuba"]))
     write(data / "a.wav", np.zeros(RATE_HZ), RATE_HZ)
@@ -64,7 +64,7 @@ def test_a_run_reads_its_parts_and_keeps_them_when_resumed(tmp_path):
     assert "--parts=oboe,tuba\n" in (folder.path / "flags.txt").read_text()
     for given in plain, settings:
         folder = RunFolder(given, "train")
-        assert read_inputs(folder.settings, folder).scores["a"].notes.pitch.tolist() == [60, 67]
+        assert read_inputs(folder.settings, folder).ensemble.names == ("Oboe", "Tuba")
 
 
 @pytest.mark.parametrize(("labeler", "words"), [("matched", "heard"), ("top_k", "main note")])

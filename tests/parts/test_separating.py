@@ -132,7 +132,10 @@ def test_it_learns_the_players_from_scores_and_every_interface_gives_them(
 @pytest.mark.usefixtures("no_export", "no_pictures", "one_other_instrument")
 def test_it_learns_the_players_from_their_counts(unheard, tmp_path):
     data, run = lay_out(tmp_path / "duets", as_counts=True), tmp_path / "run"
-    assert main(["train", str(data), f"--run_dir={run}", *SHORT]) == 0
+    assert (
+        main(["train", str(data), f"--run_dir={run}", *SHORT, "--steps=120", "--em_iterations=3"])
+        == 0
+    )
     parts = countem_tf.evaluate(unheard, model=run).parts
     assert min(parts[name].f for name, _ in PLAYERS) > 80
     assert len(json.loads((run / "metrics.json").read_text())["validation"]["parts"]) == 2
