@@ -14,7 +14,9 @@ import countem_tf
 from countem_tf.cli.main import main
 from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.models.onsets_frames import OnsetsAndFrames
+from countem_tf.models.storage import model_digest
 from countem_tf.scores.read import read_notes
+from countem_tf.synthesis.carillon import write_carillon_set
 
 RUNTIMES = ROOT / ".venv-runtimes/bin/python"
 ROWS = compose(5, 20, [(45, 60, 0.5), (64, 84, 0.25)])
@@ -72,3 +74,15 @@ def test_adapting_from_python(recording, tmp_path):
     assert (
         compare_notes(countem_tf.Notes.from_rows(ROWS), read_notes(tmp_path / "run/a.mid")).f > 80
     )
+
+
+def test_the_whole_method_on_an_own_network(tmp_path):
+    assert len((ROOT / "examples/own_network.py").read_text().splitlines()) < 60
+    for seed, name in enumerate(["train", "test"]):
+        write_carillon_set(tmp_path / name, pieces=1, seconds=8, seed=seed, counts_only=not seed)
+    folders = (tmp_path / name for name in ("train", "test", "run"))
+    lines = run_example(sys.executable, "own_network.py", *folders, "10").splitlines()
+    assert [line.partition(":")[0] for line in lines] == ["start"] + [f"pass {n}" for n in "12345"]
+    start, end = (model_digest(tmp_path / "run" / x) for x in ("start/model.keras", "own.keras"))
+    assert start != end
+    assert countem_tf.load_model(tmp_path / "run/own.keras").hop_samples == 512
