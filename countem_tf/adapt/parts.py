@@ -69,8 +69,10 @@ class Ensemble:
 
     def has_others(self, score: Score | Counts) -> bool:
         """Whether it has notes that a model which follows is to ignore."""
+        if not self.is_followed:
+            return False
         names = score.parts if isinstance(score, Counts) else score.notes.groups("part")
-        return self.is_followed and bool({*names} - {*self.names})
+        return bool({*names} - {*self.names})
 
     def report(self) -> None:
         """Says what was matched, if there is anything to tell apart or to follow."""

@@ -60,18 +60,11 @@ def with_parts(model: Transcriber, notes: Notes, played: np.ndarray) -> Notes:
     return notes.select(note).changed(part=names, program=programs)
 
 
-def pooled_frames(model: Transcriber, rows: tf.Tensor) -> tuple[tf.Tensor, tf.Tensor]:
-    """`[n]` each: the first frame of a note's evidence, and how many it has."""
-    first, last = tf.unstack(
-        tf.cast(tf.round(seconds_to_frames(rows[:, :2], model.hop_samples)), tf.int64), axis=1
-    )
-    return first, tf.clip_by_value(last - first, 1, model.part_frames)
-
-
-def evidence(model: Transcriber, part: tf.Tensor, rows: tf.Tensor, skipped: int = 0) -> tf.Tensor:
-    """`[n, parts]` for `[n, 4]` notes, from `[frames, 88, parts]` that lack `skipped` frames."""
-    first, count = pooled_frames(model, rows)
-    frames = tf.ragged.range(first - skipped, first - skipped + count)
+def evidence(model: Transcriber, part: tf.Tensor, rows: tf.Tensor) -> tf.Tensor:
+    """`[n, parts]` for `[n, 4]` notes, from `[frames, 88, parts]`."""
+    edges = tf.round(seconds_to_frames(rows[:, :2], model.hop_samples))
+    first, stop = tf.unstack(tf.cast(edges, tf.int64), axis=1)
+    frames = tf.ragged.range(first, first + tf.clip_by_value(stop - first, 1, model.part_frames))
     note, last = frames.value_rowids(), tf.shape(part, out_type=tf.int64)[0] - 1
     keys = tf.gather(tf.cast(rows[:, 2], tf.int64) - LOWEST_PITCH, note)
     values = tf.gather_nd(part, tf.stack([tf.clip_by_value(frames.values, 0, last), keys], axis=1))
