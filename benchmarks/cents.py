@@ -11,13 +11,14 @@ from pathlib import Path
 
 import numpy as np
 import soxr
-from whole_notes import CLIP_S, FAMILIES, OnlySampled
+from whole_notes import CLIP_S, OnlySampled
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 import countem_tf
 from countem_tf.notes import Notes
 from countem_tf.synthesis import scenes, studio
+from countem_tf.synthesis.clip import one_at_a_time
 from countem_tf.synthesis.curves import add_at
 from countem_tf.synthesis.instruments import RENDER_RATE_HZ, Voice
 from countem_tf.synthesis.measure import ATTACK_SAMPLES, measure_attack
@@ -49,18 +50,18 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--model", type=Path, help="default: the bundled model")
     parser.add_argument("--source", default="timgm")
-    parser.add_argument("--clips", type=int, default=8, help="for each family")
+    parser.add_argument("--clips", type=int, default=8, help="for each scene")
     options = parser.parse_args()
     start_tensorflow()
     model, sources = countem_tf.load_model(options.model), OnlySampled([options.source])
-    print("| family | notes | median error, cents | 90th percentile | own |\n" + "|---" * 5 + "|")
-    for family, scene in FAMILIES.items():
+    print("| scene | notes | median error, cents | 90th percentile | own |\n" + "|---" * 5 + "|")
+    for scene in "piano", "guitar", "bowed", "blown", "sung":
         errors, own = [], []
         for seed in range(options.clips):
             rng = np.random.default_rng([2**31 + 2, seed])
             ((instrument, notes),) = scenes.compose(rng, CLIP_S, scene)
             try:
-                _, voice, notes = sources.cast(rng, instrument, scenes.one_at_a_time(notes))
+                _, voice, notes = sources.cast(rng, instrument, one_at_a_time(notes))
             except LookupError:
                 continue
             cents = rng.uniform(-35, 35, len(notes))
@@ -73,7 +74,7 @@ def main() -> None:
             own += list(abs(plain))
         median, most = np.nanquantile(errors, [0.5, 0.9])
         count = np.isfinite(errors).sum()
-        print(f"| {family} | {count} | {median:.1f} | {most:.1f} | {np.nanmedian(own):.1f} |")
+        print(f"| {scene} | {count} | {median:.1f} | {most:.1f} | {np.nanmedian(own):.1f} |")
 
 
 if __name__ == "__main__":

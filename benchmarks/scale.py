@@ -18,6 +18,7 @@ from transcription import ROOT, timed
 from countem_tf.notes import Notes
 from countem_tf.scores.write import write_midi
 from countem_tf.synthesis import scenes
+from countem_tf.synthesis.clip import render
 from countem_tf.synthesis.sources import Sources
 from countem_tf.timing import SAMPLE_RATE_HZ
 
@@ -32,7 +33,7 @@ CASES = {
 
 def write_corpus(folder: Path, files: int, seconds: int) -> None:
     rng, piece_s = np.random.default_rng(0), min(seconds, 600)
-    audio, notes = scenes.render(
+    audio, truth = render(
         rng, scenes.compose(rng, piece_s, "piano"), piece_s, Sources(["additive"])
     )
     for number in range(files):
@@ -40,7 +41,7 @@ def write_corpus(folder: Path, files: int, seconds: int) -> None:
         with soundfile.SoundFile(folder / f"{number}.wav", "w", SAMPLE_RATE_HZ, 1) as file:
             for _ in range(seconds // piece_s):
                 file.write(audio)
-        write_midi(folder / f"{number}.mid", Notes.from_rows(notes.rows() * [1.1, 1.1, 1, 1]))
+        write_midi(folder / f"{number}.mid", Notes.from_rows(truth.notes.rows() * [1.1, 1.1, 1, 1]))
 
 
 def measure(checkout: Path, name: str, data: str) -> tuple[float, float]:

@@ -11,6 +11,7 @@ from countem_tf.inference.predict import Predictor
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import Notes
 from countem_tf.synthesis import scenes
+from countem_tf.synthesis.clip import render
 from countem_tf.synthesis.sources import ADDITIVE, Sources
 from countem_tf.system.cores import usable_cores
 
@@ -33,7 +34,6 @@ def measure_other_instruments(model: Transcriber, predictor: Predictor) -> dict[
 @functools.cache
 def _clips(scene: str) -> list[tuple[np.ndarray, Notes]]:
     rng, sources = np.random.default_rng([_SEED, _SCENES.index(scene)]), Sources([ADDITIVE])
-    return [
-        scenes.render(rng, scenes.compose(rng, _CLIP_S, scene), _CLIP_S, sources)
-        for _ in range(_CLIPS)
-    ]
+    pieces = (scenes.compose(rng, _CLIP_S, scene) for _ in range(_CLIPS))
+    clips = [render(rng, parts, _CLIP_S, sources) for parts in pieces]
+    return [(audio, truth.notes) for audio, truth in clips]

@@ -26,5 +26,5 @@ def with_replay(
     recipe, hours = Recipe((ADDITIVE,), settings.seed), min(drawn_s, _MOST_RENDERED_S) / 3600
     clips = render_corpus(recipe, hours, settings.audio_dir)
     weight = round(sum(weights) * share / (1 - share) / len(clips))
-    replayed = [(audio, Labels(notes)) for audio, notes in clips]
+    replayed = [(audio, Labels(truth.notes)) for audio, truth in clips]
     return recordings + replayed, weights + [weight] * len(clips)

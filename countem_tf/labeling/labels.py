@@ -24,6 +24,8 @@ class Labels:
     sounding: Notes = field(default_factory=Notes.of)
     #: Where a label is a unison, the notes of the parts other than its own.
     doubles: Notes = field(default_factory=Notes.of)
+    #: Where the pedal's place is known: it is down in spans that have a velocity, and else up.
+    pedal: Notes = field(default_factory=Notes.of)
 
     @cached_property
     def by_part(self) -> Notes:

@@ -17,6 +17,7 @@ from countem_tf.models import harmonics
 from countem_tf.models.contract import NOTE_HEADS, Heads, State, Stepper, Transcriber
 from countem_tf.models.ops import ops_for
 from countem_tf.models.part_head import PartHead
+from countem_tf.models.pedal_head import PedalHead
 from countem_tf.models.portable import portable_spectra
 from countem_tf.models.taps import padded_taps, plain_taps
 from countem_tf.notes import NUM_KEYS
@@ -49,6 +50,7 @@ class CompactTranscriber(Transcriber):
         blocks: int = 6,
         hop_samples: int = 512,
         registers: int = 0,
+        pedal: bool = False,
         parts: Sequence[str] = (),
         programs: Sequence[int] = (),
         **kwargs: Any,
@@ -68,11 +70,14 @@ class CompactTranscriber(Transcriber):
             dtype="float32",
             name="readout",
         )
+        if pedal:
+            self.format_version, self.all_heads = 3, (*self.all_heads, "pedal")
+            self.pedal_head = PedalHead()
         # The stem's output, the middle block's and the last one's.
         self._depths = tuple(sorted({0, blocks // 2, blocks}))
         if parts:
             self.parts, self.programs = tuple(parts), tuple(programs or [-1] * len(parts))
-            self.format_version, self.all_heads = 3, (*NOTE_HEADS, "part")
+            self.format_version, self.all_heads = 3, (*self.all_heads, "part")
             self.part_head = PartHead(len(self._depths), len(parts))
         self._frame_multiple = max(dilations)
         self.margin_frames = -(-harmonics.MARGIN_SAMPLES // hop_samples)
@@ -98,6 +103,8 @@ class CompactTranscriber(Transcriber):
             shift = dilation_frames * batch * NUM_KEYS
             depths.append(mix(padded_taps(taps, bias, depths[-1], shift), depths[-1]))
         heads = self._read_out(depths[-1], batch, padding)
+        if "pedal" in names:
+            heads["pedal"] = _pedal_by_frame(self.pedal_head.prepare()(depths[-1]), batch, padding)
         if "part" in names:
             logits = self.part_head.prepare()([depths[index] for index in self._depths])
             heads["part"] = tf.transpose(_by_frame(logits, batch, padding), [1, 0, 2, 3])
@@ -119,6 +126,7 @@ class CompactTranscriber(Transcriber):
         to_parts, early = (
             (self.part_head.prepare(), self._depths[:-1]) if "part" in names else (None, ())
         )
+        to_pedal = self.pedal_head.prepare() if "pedal" in names else None
 
         def step(start: Any, stop: Any, state: State, is_last: Any) -> tuple[Heads, State]:
             padding = tf.where(tf.equal(stop, frames), self._padding(frames), 0)
@@ -129,6 +137,8 @@ class CompactTranscriber(Transcriber):
                 kept.append(rows[-2 * shift :])
                 depths.append(mix(plain_taps(taps, bias, rows, shift), rows[shift:-shift]))
             heads = self._read_out(depths[-1], 1, padding)
+            if to_pedal:
+                heads["pedal"] = _pedal_by_frame(to_pedal(depths[-1]), 1, padding)
             if to_parts:
                 ready, waiting = tf.shape(depths[-1])[0], state[len(blocks) :]
                 queues = [tf.concat([x, depths[i]], 0) for x, i in zip(waiting, early, strict=True)]
@@ -187,13 +197,19 @@ class CompactTranscriber(Transcriber):
         sizes: dict[str, Any] = {"channels": self.channels, "blocks": len(self.blocks)}
         # Without registers it is a model of format 1, which has no such entry.
         sizes |= {"registers": self.stem.registers} if self.stem.registers else {}
+        sizes |= {"pedal": True} if "pedal" in self.all_heads else {}
         sizes |= {"parts": [*self.parts], "programs": [*self.programs]} if self.parts else {}
         return {**super().get_config(), **sizes, "hop_samples": self.hop_samples}
 
 
-def _by_frame(rows: tf.Tensor, batch: Any, padding: tf.Tensor) -> tf.Tensor:
-    """`[rows, n]` to `[frames, batch, 88, n]`, without the `padding` frames."""
-    outputs = tf.reshape(rows, [-1, batch, NUM_KEYS, rows.shape[-1]])
+def _pedal_by_frame(rows: tf.Tensor, batch: Any, padding: tf.Tensor) -> tf.Tensor:
+    """`[frames * batch, 1]` to `[batch, frames, 1]`."""
+    return tf.transpose(tf.squeeze(_by_frame(rows, batch, padding, keys=1), 3), [1, 0, 2])
+
+
+def _by_frame(rows: tf.Tensor, batch: Any, padding: tf.Tensor, keys: int = NUM_KEYS) -> tf.Tensor:
+    """`[rows, n]` to `[frames, batch, keys, n]`, without the `padding` frames."""
+    outputs = tf.reshape(rows, [-1, batch, keys, rows.shape[-1]])
     # On a CPU a slice's gradient is slow, and a split's is not.
     return tf.split(outputs, tf.stack([tf.shape(outputs)[0] - padding, padding]))[0]
 

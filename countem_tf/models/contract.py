@@ -52,6 +52,7 @@ class Transcriber(keras.Model):
     Heads are logits, except `velocity`, which is the MIDI velocity over 127. Beside `NOTE_HEADS` a
     model may have `offset` and `activation` (a first estimate of `sustain`), used in training.
     One with `parts` has `part`, `[batch, frames, 88, parts]`: who plays a note, if there is one.
+    `pedal` is `[batch, frames, 1]`: whether a piano's sustain pedal is down.
 
     The forward pass is `features` and then `heads`. A model may also offer it as a `stepper`.
     Only `hop_samples` and `heads` have no default.
@@ -126,7 +127,7 @@ class Transcriber(keras.Model):
     @property
     def em_heads(self) -> tuple[str, ...]:
         """What EM computes and trains: onsets, and any head that would drift with them."""
-        shared = *self.note_heads, *["part"] * ("part" in self.all_heads)
+        shared = *self.note_heads, *(name for name in ("pedal", "part") if name in self.all_heads)
         return ("onset",) if self.has_separate_heads else shared
 
     def with_parts(self, names: Sequence[str], programs: Sequence[int]) -> "Transcriber":

@@ -15,13 +15,16 @@ from countem_tf.errors import InputError
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.models.storage import load_model
+from countem_tf.notes import Notes
 from countem_tf.scores.score import Counts, Score
 from countem_tf.synthesis import piper
+from countem_tf.synthesis.clip import Truth
 from countem_tf.synthesis.collection import read_collection
-from countem_tf.synthesis.corpus import Recipe, render_corpus
+from countem_tf.synthesis.corpus import CLIP_S, Recipe, record_again, render_corpus
 from countem_tf.synthesis.scenes import SCENES
 from countem_tf.synthesis.sources import sample_folders
 from countem_tf.system.file_tree import file_digest
+from countem_tf.timing import SAMPLE_RATE_HZ
 from countem_tf.training.run_folder import RECIPE_DIGEST, RunFolder
 from countem_tf.training.settings import PretrainSettings
 
@@ -73,7 +76,7 @@ class PretrainData:
             held_out=(),
         )
         clips = render_corpus(recipe, settings.validation_hours, settings.audio_dir)
-        return [(audio, Labels(notes)) for audio, notes in clips if len(notes)]
+        return [(audio, _labels(truth)) for audio, truth in clips if len(truth.notes)]
 
     def training(self) -> tuple[list["LabelledAudio"], list[int]]:
         """What crops are drawn from, and the relative weight of each."""
@@ -82,9 +85,21 @@ class PretrainData:
         weights = [audio.num_samples for audio, _ in clips]
         if real:
             wanted = sum(weights) * settings.recordings_share / (1 - settings.recordings_share)
+            real = self._in_other_rooms(real)
             scale = wanted / sum(audio.num_samples for audio, _ in real)
             weights += [round(scale * audio.num_samples) for audio, _ in real]
-        return [(audio, Labels(notes)) for audio, notes in clips] + real, weights
+        return [(audio, _labels(truth)) for audio, truth in clips] + real, weights
+
+    def _in_other_rooms(self, real: list["LabelledAudio"]) -> list["LabelledAudio"]:
+        """The recordings, and as many altered takes of them as fill their share of `hours`."""
+        settings, recorded = self.settings, sum(audio.num_samples for audio, _ in real)
+        takes = settings.recordings_share * settings.hours * 3600 * SAMPLE_RATE_HZ / recorded
+        folder = settings.audio_dir / self.recipe.key()
+        return real + [
+            (record_again(audio, take, folder), labels)
+            for take in range(1, round(takes))
+            for audio, labels in real
+        ]
 
     def _label_recordings(self) -> list["LabelledAudio"]:
         """Always by the starting model, so that a resumed run gets the same labels."""
@@ -116,6 +131,11 @@ class PretrainData:
         count = sum(len(labels.notes) for _, labels in labelled)
         _logger.info("the model labelled %d notes in %d recordings", count, len(labelled))
         return labelled
+
+
+def _labels(truth: Truth) -> Labels:
+    spans = [[0, CLIP_S, 0, 0], *([*press_s, 0, 127] for press_s in truth.presses_s)]
+    return Labels(truth.notes, doubles=truth.by_part, pedal=Notes.from_rows(spans))
 
 
 def _recipe(settings: PretrainSettings) -> Recipe:

@@ -5,12 +5,14 @@ from typing import TYPE_CHECKING, Any
 
 from countem_tf.errors import InputError
 from countem_tf.models.storage import load_model
+from countem_tf.synthesis.instruments import PARTS
 from countem_tf.training.settings import PretrainSettings
 
 if TYPE_CHECKING:
     from countem_tf.models.contract import Transcriber
 
 _THRESHOLDS = ("onset_threshold", "sustain_threshold")
+_NO_OPTIONS = ("self", "programs", "kwargs")
 
 
 def read_options(settings: PretrainSettings) -> dict[str, Any]:
@@ -34,12 +36,15 @@ def first_network(settings: PretrainSettings, options: dict[str, Any]) -> "Trans
     if not settings.init:
         architecture = ARCHITECTURES[settings.architecture]
         names = [*inspect.signature(architecture.__init__).parameters, *_THRESHOLDS]
-        names = [name for name in dict.fromkeys(names) if name not in ("self", "kwargs")]
+        names = [name for name in dict.fromkeys(names) if name not in _NO_OPTIONS]
         if unknown := sorted(options.keys() - set(names)):
             raise InputError(
                 f"--model_options: {settings.architecture} has no {unknown[0]}. "
                 f"It has {', '.join(names)}."
             )
+        if "parts" in options:
+            parts = PARTS if options["parts"] else {}
+            options = {**options, "parts": [*parts], "programs": [*parts.values()]}
         return _built(architecture, options, settings)
 
     start = load_model(settings.init)

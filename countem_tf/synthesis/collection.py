@@ -70,8 +70,7 @@ def draw_excerpt(rng: Generator, collection: Sequence[Music], seconds: float) ->
         rows = rows[(rows[:, 0] > 0) & (rows[:, 0] < seconds - 0.1)]
         rows[:, 1] = np.clip(rows[:, 1], rows[:, 0] + 0.04, seconds)
         if len(playable := Notes.from_rows(rows).on_keyboard()):
-            lifts_s = tuple(np.add(instrument.pedal_lifts_s, lead_s))
-            excerpt.append((replace(instrument, pedal_lifts_s=lifts_s), playable))
+            excerpt.append((replace(instrument, pedal=instrument.pedal.later(lead_s)), playable))
     return excerpt
 
 

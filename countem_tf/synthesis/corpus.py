@@ -16,7 +16,8 @@ from tqdm import tqdm
 
 from countem_tf.audio.cache import CachedAudio, open_cached, store_audio
 from countem_tf.notes import Notes
-from countem_tf.synthesis import scenes
+from countem_tf.synthesis import scenes, studio
+from countem_tf.synthesis.clip import Truth, render
 from countem_tf.synthesis.collection import Music, draw_excerpt
 from countem_tf.synthesis.curves import pick
 from countem_tf.synthesis.sources import ADDITIVE, Sources, sample_folders
@@ -67,11 +68,11 @@ class Recipe:
         return _hash(self.digest(), _fingerprints(sorted(_RENDERER.glob("*.py"))))
 
 
-def render_corpus(recipe: Recipe, hours: float, folder: Path) -> list[tuple[CachedAudio, Notes]]:
+def render_corpus(recipe: Recipe, hours: float, folder: Path) -> list[tuple[CachedAudio, Truth]]:
     """The first `hours` of a recipe's clips, rendering on every core those that `folder` lacks."""
     folder = folder / recipe.key()
     paths = [folder / f"{i:06}.pcm" for i in range(max(1, round(hours * 3600 / CLIP_S)))]
-    missing = [path for path in paths if not (path.exists() and path.with_suffix(".npy").exists())]
+    missing = [path for path in paths if not (path.exists() and path.with_suffix(".npz").exists())]
     if missing:
         # Each worker holds its own copy of the soundfonts.
         workers = min(usable_cores(), 8, 1 + len(missing) // 50)
@@ -79,9 +80,16 @@ def render_corpus(recipe: Recipe, hours: float, folder: Path) -> list[tuple[Cach
             _render(recipe, missing, workers), "rendering", len(missing), leave=False, disable=None
         ):
             pass
-    return [
-        (open_cached(path), Notes.from_rows(np.load(path.with_suffix(".npy")))) for path in paths
-    ]
+    return [(open_cached(path), _read_truth(path.with_suffix(".npz"))) for path in paths]
+
+
+def record_again(audio: CachedAudio, take: int, folder: Path) -> CachedAudio:
+    """A real recording as another room and microphone would give it. No attack moves."""
+    if (path := folder / f"{audio.key}-{take}.pcm").exists():
+        return open_cached(path)
+    rng = np.random.default_rng([int(audio.key, 16), take])
+    samples = studio.through_body(rng, audio.read(0, audio.num_samples))
+    return store_audio(path, studio.record_anywhere(rng, samples))
 
 
 def _hash(*facts: object) -> str:
@@ -130,7 +138,13 @@ def _render_clip(recipe: Recipe, sources: Sources, path: Path) -> None:
         parts = scenes.compose(rng, CLIP_S, pick(rng, scenes.SONG_SCENES))
     else:
         parts = scenes.compose(rng, CLIP_S, pick(rng, recipe.scenes) if recipe.scenes else None)
-    audio, notes = scenes.render(rng, parts, CLIP_S, sources)
+    audio, truth = render(rng, parts, CLIP_S, sources)
     store_audio(path, audio)
-    with atomic_path(path.with_suffix(".npy")) as partial:
-        np.save(partial, notes.rows())
+    with atomic_path(path.with_suffix(".npz")) as partial:
+        part = truth.by_part.column("part").astype(str)
+        np.savez(partial, rows=truth.by_part.rows(), part=part, presses_s=truth.presses_s)
+
+
+def _read_truth(path: Path) -> Truth:
+    with np.load(path) as stored:
+        return Truth(Notes.from_rows(stored["rows"], part=stored["part"]), stored["presses_s"])

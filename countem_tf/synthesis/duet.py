@@ -14,12 +14,12 @@ from countem_tf.notes import Notes
 from countem_tf.scores.write import write_midi, write_note_table
 from countem_tf.synthesis import studio
 from countem_tf.synthesis.additive import synthetic_voice
+from countem_tf.synthesis.clip import one_at_a_time
 from countem_tf.synthesis.curves import log_uniform, rms
 from countem_tf.synthesis.harmony import draw_piece
 from countem_tf.synthesis.instruments import RENDER_RATE_HZ, Instrument
 from countem_tf.synthesis.lines import melody
 from countem_tf.synthesis.performer import perform
-from countem_tf.synthesis.scenes import one_at_a_time
 from countem_tf.system.atomic import atomic_path
 from countem_tf.timing import SAMPLE_RATE_HZ
 

@@ -6,9 +6,8 @@ from numpy.random import Generator
 from countem_tf.notes import Notes
 from countem_tf.synthesis.curves import log_uniform, pick
 from countem_tf.synthesis.harmony import BeatNote, Piece, pitches_in
+from countem_tf.synthesis.instruments import GUITAR
 from countem_tf.synthesis.lines import doubled, melody
-
-_OPEN_STRINGS = (40, 45, 50, 55, 59, 64)
 
 
 def guitar_part(rng: Generator, piece: Piece) -> Notes:
@@ -58,7 +57,7 @@ def _shape(rng: Generator, chord: tuple[int, ...]) -> dict[int, int]:
     fret = pick(rng, (0, 0, 0, 1, 2, 3, 4, 5, 6, 7, 8, 10))
     shape: dict[int, int] = {}
     for string in range(pick(rng, (0, 0, 1, 1, 2)), 6):
-        lowest = _OPEN_STRINGS[string] + fret
+        lowest = GUITAR.open_strings[string] + fret
         pitch = int(pitches_in(chord, lowest, lowest + 4)[0])
         if pitch not in shape.values() and (len(shape) < 3 or rng.random() < 0.85):
             shape[string] = pitch

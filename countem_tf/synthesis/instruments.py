@@ -6,11 +6,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from countem_tf.synthesis.pedal import NO_PEDAL, Pedal
+
 # Twice the model's rate, so that bending a tone by linear interpolation stays clean.
 RENDER_RATE_HZ = 32_000
 
 #: (MIDI pitch, velocity, samples) to a held, unreleased tone `[samples]` at `RENDER_RATE_HZ`.
 Voice = Callable[[int, int, int], np.ndarray]
+
+
+#: The parts that the bundled model tells apart, and the General MIDI program that plays each back.
+PARTS = {"keyboard": 0, "plucked": 24, "bowed": 40, "blown": 73, "voice": 53}
+# The first that has a program counts. Mallets, organs and harpsichords are keyboards.
+_PART_PROGRAMS = {
+    "plucked": (15, *range(24, 40), 45, 46, *range(104, 108)),
+    "blown": (22, *range(56, 80)),
+    "keyboard": tuple(range(24)),
+    "bowed": (*range(40, 45), 48, 49, 110),
+    "voice": (52, 53, 54),
+}
 
 
 @dataclass(frozen=True)
@@ -21,9 +35,19 @@ class Instrument:
     programs: tuple[int, ...]
     lowest_pitch: int
     highest_pitch: int
+    #: The widest vibrato: of its pitch to each side, and of its partials from trough to crest.
     vibrato_semitones: float = 0.0
-    #: When its pedal is lifted in this clip. A note rings until then, but ends with its key.
-    pedal_lifts_s: tuple[float, ...] = ()
+    tremolo_db: float = 0.0
+    #: The pitches of strings that ring in sympathy.
+    open_strings: tuple[int, ...] = ()
+    #: How its pedal moves in this clip. A note rings on under it, but ends with its key.
+    pedal: Pedal = NO_PEDAL
+
+    @property
+    def part(self) -> str:
+        """The one of `PARTS` that its first program belongs to, or "" if that is not known."""
+        own = set(self.programs[:1])
+        return next((part for part, programs in _PART_PROGRAMS.items() if own & {*programs}), "")
 
     @property
     def decays(self) -> bool:
@@ -32,37 +56,42 @@ class Instrument:
 
 
 PIANO = Instrument("struck", (0, 0, 0, 0, 1, 1, 2, 3), 21, 108)
+ELECTRIC_PIANO = Instrument("struck", (4, 5, 7), 28, 100, tremolo_db=12)
 KEYBOARDS = (
-    Instrument("struck", (4, 5, 7), 28, 100),
-    Instrument("plucked", (6, 46, 46, 15), 29, 96),
-    Instrument("struck", (8, 11, 12), 48, 96),
-    Instrument("blown", (19, 20, 21, 23), 36, 96),
+    ELECTRIC_PIANO,
+    Instrument("plucked", (6,), 29, 89),
+    Instrument("plucked", (46, 46, 46, 15), 29, 96),
+    Instrument("struck", (8, 11, 11, 12), 48, 96, tremolo_db=18),
+    *[Instrument("blown", (19, 20, 21, 23), 36, 96, tremolo_db=14)] * 2,
 )
-GUITAR = Instrument("plucked", (24, 24, 24, 25, 25, 25, 25, 26, 27), 40, 86, 0.15)
+GUITAR = Instrument(
+    "plucked", (24, 24, 24, 25, 25, 25, 25, 26, 27), 40, 86, 0.15, 4, (40, 45, 50, 55, 59, 64)
+)
 BASS = Instrument("plucked", (32, 33, 34, 35), 28, 62)
-OTHER_PLUCKED = Instrument("plucked", (45, 104, 105, 106, 107, 28, 29), 43, 88, 0.2)
-VIOLIN = Instrument("bowed", (40, 40, 40, 41, 110), 55, 100, 0.45)
+OTHER_PLUCKED = Instrument("plucked", (45, 104, 105, 106, 107, 28, 29), 43, 88, 0.2, 10)
+VIOLIN = Instrument("bowed", (40, 40, 40, 41, 110), 55, 100, 0.45, 14, (55, 62, 69, 76))
 BOWED = (
     VIOLIN,
-    Instrument("bowed", (41,), 48, 86, 0.4),
-    Instrument("bowed", (42,), 36, 79, 0.35),
-    Instrument("bowed", (43,), 28, 62, 0.25),
-    Instrument("bowed", (48,), 36, 93, 0.1),
+    Instrument("bowed", (41,), 48, 86, 0.4, 14, (48, 55, 62, 69)),
+    Instrument("bowed", (42,), 36, 79, 0.35, 14, (36, 43, 50, 57)),
+    Instrument("bowed", (43,), 28, 62, 0.25, 10),
+    Instrument("bowed", (48,), 36, 93, 0.1, 6),
 )
+FLUTE = Instrument("blown", (73, 73, 72, 74, 75), 60, 98, 0.2, 20)
 BLOWN = (
-    Instrument("blown", (73, 73, 72, 74, 75), 60, 98, 0.2),
-    Instrument("blown", (68, 69), 55, 89, 0.2),
-    Instrument("blown", (71,), 50, 91, 0.05),
-    Instrument("blown", (64, 65, 22), 51, 86, 0.3),
-    Instrument("blown", (65, 66, 66, 67), 42, 76, 0.3),
-    Instrument("blown", (70,), 34, 72, 0.15),
-    Instrument("blown", (56, 56, 59), 54, 84, 0.15),
-    Instrument("blown", (57, 60), 38, 75, 0.1),
-    Instrument("blown", (58,), 28, 60, 0.05),
+    FLUTE,
+    Instrument("blown", (68, 69), 55, 89, 0.2, 14),
+    Instrument("blown", (71,), 50, 91, 0.05, 8),
+    Instrument("blown", (64, 65, 22), 51, 86, 0.3, 15),
+    Instrument("blown", (65, 66, 66, 67), 42, 76, 0.3, 15),
+    Instrument("blown", (70,), 34, 72, 0.15, 12),
+    Instrument("blown", (56, 56, 59), 54, 84, 0.15, 12),
+    Instrument("blown", (57, 60), 38, 75, 0.1, 8),
+    Instrument("blown", (58,), 28, 60, 0.05, 6),
 )
 SUNG = (
-    Instrument("sung", (52, 53, 54), 55, 84, 0.8),
-    Instrument("sung", (52, 53, 54), 40, 69, 0.7),
+    Instrument("sung", (52, 53, 54), 55, 84, 0.8, 15),
+    Instrument("sung", (52, 53, 54), 40, 69, 0.7, 15),
 )
 SUSTAINED = (*BOWED, *BLOWN, *SUNG)
 INSTRUMENTS = (PIANO, *KEYBOARDS, GUITAR, BASS, OTHER_PLUCKED, *SUSTAINED)

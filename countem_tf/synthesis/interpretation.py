@@ -8,6 +8,7 @@ from numpy.random import Generator
 from countem_tf.notes import Notes
 from countem_tf.synthesis.curves import log_uniform, pick, wander
 from countem_tf.synthesis.instruments import PIANO, Instrument
+from countem_tf.synthesis.pedal import Pedal
 from countem_tf.synthesis.scenes import Part
 
 _GRID_S = 0.05
@@ -32,8 +33,9 @@ def interpret(rng: Generator, parts: list[Part], seconds: float) -> list[Part]:
     for instrument, notes in parts:
         times_s = np.interp([notes.onset_s, notes.offset_s], written_s, played_s)
         velocity = np.interp(notes.onset_s, written_s, dynamics)
-        if instrument == PIANO and rng.random() < 0.55:
-            instrument = replace(PIANO, pedal_lifts_s=_pedal_lifts_s(rng, times_s[0], notes.pitch))
+        if instrument == PIANO and rng.random() < 0.65:
+            changes_s = _pedal_changes_s(rng, times_s[0], notes.pitch)
+            instrument = replace(PIANO, pedal=Pedal.draw(rng, changes_s))
         played.append((instrument, _play(rng, instrument, notes.pitch, times_s, velocity)))
     return played
 
@@ -65,11 +67,11 @@ def _play(
     return Notes.of(onset_s, offset_s, pitch, np.clip(velocity, 22, 127))
 
 
-def _pedal_lifts_s(rng: Generator, onset_s: np.ndarray, pitch: np.ndarray) -> tuple[float, ...]:
-    """Just after bass notes that come no sooner than a set time."""
+def _pedal_changes_s(rng: Generator, onset_s: np.ndarray, pitch: np.ndarray) -> np.ndarray:
+    """At bass notes that come no sooner than a set time."""
     changes_s, least_s = [0.0], log_uniform(rng, 0.35, 1.8)
     for time_s, key in zip(onset_s, pitch, strict=True):
         is_bass = key <= pitch[abs(onset_s - time_s) < least_s / 2].min()
         if time_s - changes_s[-1] > least_s * (1 if is_bass else 2):
             changes_s.append(time_s)
-    return tuple(np.array([*changes_s, onset_s[-1] + least_s]) + 0.04)
+    return np.array([*changes_s, onset_s[-1] + least_s])

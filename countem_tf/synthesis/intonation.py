@@ -17,8 +17,8 @@ def sung_pitch(
     tuning_semitones: float,
     *,
     is_alone: bool,
-) -> np.ndarray:
-    """`[frames]` of fractional MIDI pitch, at evenly spaced times.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`[frames]` each, at even times: MIDI pitch, and the vibrato's cycles and depth of about 1.
 
     `lead_s` is `[notes]`: how long the consonant before each lasts.
     """
@@ -44,13 +44,14 @@ def sung_pitch(
     slopes = rng.normal(0, 0.25 * looseness, count)
     shape += slopes[note] * (since_s / length_s - 0.5)
 
-    depth = log_uniform(rng, 0.05, 0.35) if rng.random() < 0.6 else rng.uniform(0.3, 1.3)
-    depths = depth * np.minimum(since_s / log_uniform(rng, 0.05, 0.7), 1)
+    width = log_uniform(rng, 0.05, 0.35) if rng.random() < 0.6 else rng.uniform(0.3, 1.3)
+    depth = np.minimum(since_s / log_uniform(rng, 0.05, 0.7), 1)
+    depth *= 1 + 0.25 * wander(rng, times_s, 2)
     cycles = rng.uniform(4.5, 7) * times_s + 0.2 * wander(rng, times_s, 2)
-    shape += depths * (1 + 0.25 * wander(rng, times_s, 2)) * np.sin(2 * np.pi * cycles)
+    shape += width * depth * np.sin(2 * np.pi * cycles)
     shape = np.convolve(shape, np.hanning(7) / 3, "same")
     shake = 0.18 * wander(rng, times_s, 5) + 0.1 * wander(rng, times_s, 18)
-    return pitch + shape + looseness * (shake + 0.06 * wander(rng, times_s, 70))
+    return pitch + shape + looseness * (shake + 0.06 * wander(rng, times_s, 70)), cycles, depth
 
 
 def steady_pitches(

@@ -1,4 +1,4 @@
-"""Music for two hands and a pedal."""
+"""Music for two hands."""
 
 import numpy as np
 from numpy.random import Generator
@@ -31,9 +31,9 @@ def keyboard_part(rng: Generator, piece: Piece, lowest: int, highest: int) -> No
     return piece.play(rng, events, rng.uniform(0.002, 0.025))
 
 
-def pedal_lifts_s(piece: Piece) -> tuple[float, ...]:
-    """Just after each change of harmony."""
-    return tuple(piece.seconds(np.arange(0, piece.beats + 8, piece.chord_beats)) + 0.04)
+def chord_changes_s(piece: Piece) -> np.ndarray:
+    """When each harmony begins, and then when the piece ends."""
+    return piece.seconds(np.append(np.arange(0, piece.beats, piece.chord_beats), piece.beats))
 
 
 def _hand(rng: Generator, piece: Piece, lowest: int, highest: int, texture: str) -> list[BeatNote]:

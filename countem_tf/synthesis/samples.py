@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +18,7 @@ from countem_tf.scores.cells import STEP_SEMITONES
 from countem_tf.synthesis.curves import rms
 from countem_tf.synthesis.instruments import RENDER_RATE_HZ, Instrument, Voice, programs_named
 from countem_tf.synthesis.measure import sounds_at
+from countem_tf.synthesis.pedal import NO_PEDAL
 from countem_tf.system.file_tree import listed
 from countem_tf.timing import SAMPLE_RATE_HZ
 
@@ -85,7 +86,9 @@ class SampleSet:
 
     def take_over(self, instrument: Instrument) -> Instrument:
         """How it plays a part that was written for another instrument."""
-        return replace(instrument, family="struck" if self.decays else "blown", vibrato_semitones=0)
+        family, pedal = ("struck", instrument.pedal) if self.decays else ("blown", NO_PEDAL)
+        lowest, highest = instrument.lowest_pitch, instrument.highest_pitch
+        return Instrument(family, self.programs, lowest, highest, pedal=pedal)
 
     def within_range(self, notes: Notes) -> Notes:
         """Each note moved by as few octaves as it needs; left out if no octave has a recording."""

@@ -7,9 +7,10 @@ from numpy.random import Generator
 
 from countem_tf.notes import VELOCITY_DB_PER_DECADE, Notes, pitch_to_hz
 from countem_tf.synthesis.curves import log_uniform, pick, random_response, wander
-from countem_tf.synthesis.instruments import RENDER_RATE_HZ
+from countem_tf.synthesis.instruments import RENDER_RATE_HZ, SUNG
 from countem_tf.synthesis.intonation import steady_pitches, sung_pitch
 from countem_tf.synthesis.speech import Speaker, Syllable
+from countem_tf.synthesis.vibrato import Tremolo, group_of
 from countem_tf.synthesis.vocoder import BINS_HZ, FRAME_S, synthesise
 from countem_tf.timing import SAMPLE_RATE_HZ
 
@@ -42,9 +43,15 @@ def sing(
     envelope_db, voicing, lead_s, offset_s = _pronounce(
         rng, line, is_joined, is_slurred, speaker, times_s
     )
-    pitch = sung_pitch(rng, line, is_slurred, lead_s, times_s, tuning_semitones, is_alone=is_alone)
+    pitch, cycles, depth = sung_pitch(
+        rng, line, is_slurred, lead_s, times_s, tuning_semitones, is_alone=is_alone
+    )
     envelope_db = _vary_timbre(rng, envelope_db, float(np.mean(line.pitch)))
     envelope_db += _dynamics_db(rng, line, times_s)[:, None]
+    if rng.random() < 0.35:
+        tremolo = Tremolo.draw(rng, SUNG[0].tremolo_db * rng.uniform(0.2, 1))
+        groups = group_of(BINS_HZ / pitch_to_hz(np.mean(line.pitch)))
+        envelope_db += tremolo.levels_db(cycles, depth)[groups].T
     breath = np.minimum(log_uniform(rng, 0.002, 0.1) * (0.2 + (BINS_HZ / 2000) ** 2), 0.9)
     noise_share = np.maximum(1 - voicing[:, None], breath).astype(np.float32)
     sound = synthesise(rng, envelope_db, noise_share, pitch_to_hz(pitch))

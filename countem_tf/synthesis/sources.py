@@ -1,6 +1,7 @@
 """Where tones come from: sample libraries, checked pitch by pitch, and our own synthesis."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from numpy.random import Generator
@@ -103,10 +104,11 @@ class Sources:
             if path in self._libraries:
                 voice = self._libraries[path].voice(program, pick(rng, (0.0, 0.5, 1.0)))
                 if voice and all(self._sounds(path, program, int(p)) for p in set(notes.pitch)):
-                    return instrument, voice, notes
+                    return replace(instrument, programs=(program,)), voice, notes
             elif fitting := [s for s in self._sample_sets[path] if s.plays(instrument)]:
                 chosen = pick(rng, fitting)
-                return instrument, chosen.voice(rng), chosen.within_range(notes)
+                player = replace(instrument, programs=chosen.programs)
+                return player, chosen.voice(rng), chosen.within_range(notes)
         else:
             if recorded := [s for path in self._paths for s in self._sample_sets.get(path, [])]:
                 chosen = pick(rng, recorded)

@@ -35,7 +35,9 @@ def record(rng: Generator, audio: np.ndarray, *, on_a_phone: bool = False) -> np
     """`[samples]` at 16 kHz, as some microphone in some room would give it."""
     response = _microphone(rng)
     if rng.random() < 0.85:
-        response = scipy.signal.fftconvolve(response, _room(rng, is_near=on_a_phone))
+        reverb_s = log_uniform(rng, 0.15, 0.7 if on_a_phone else 2.4)
+        room = _room(rng, reverb_s, rng.uniform(-16, 5) - 8 * on_a_phone)
+        response = scipy.signal.fftconvolve(response, room)
     audio = _convolve(audio, response)
     audio /= rms(audio)
     if rng.random() < 0.08:
@@ -52,6 +54,16 @@ def record(rng: Generator, audio: np.ndarray, *, on_a_phone: bool = False) -> np
         audio = _phone(rng, audio)
     audio *= 0.7 / (np.abs(audio).max() + 1e-9)
     return through_codec(rng, audio) if rng.random() < (0.4 if on_a_phone else 0.12) else audio
+
+
+def record_anywhere(rng: Generator, audio: np.ndarray, *, on_a_phone: bool = False) -> np.ndarray:
+    """As `record`, but now and then far off in a church, or with the gain set much too high."""
+    if rng.random() < 0.08:
+        audio = _convolve(audio, _room(rng, rng.uniform(1.8, 4), rng.uniform(-4, 9)))
+    audio = record(rng, audio, on_a_phone=on_a_phone)
+    if rng.random() < 0.08:
+        audio = np.clip(audio * db_to_gain(rng.uniform(3, 26)), -0.7, 0.7)
+    return audio.astype(np.float32)
 
 
 def through_codec(rng: Generator, audio: np.ndarray) -> np.ndarray:
@@ -86,9 +98,8 @@ def _microphone(rng: Generator) -> np.ndarray:
     return _minimum_phase(gains)
 
 
-def _room(rng: Generator, *, is_near: bool) -> np.ndarray:
+def _room(rng: Generator, reverb_s: float, tail_db: float) -> np.ndarray:
     """The direct sound, a few reflections, and a tail whose highs die first."""
-    reverb_s = log_uniform(rng, 0.15, 0.7 if is_near else 2.4)
     times_s = np.arange(int(reverb_s * SAMPLE_RATE_HZ)) / SAMPLE_RATE_HZ
     noise = rng.standard_normal(len(times_s))
     lows = scipy.signal.lfilter(*scipy.signal.butter(1, 1500, fs=SAMPLE_RATE_HZ), noise)
@@ -97,7 +108,7 @@ def _room(rng: Generator, *, is_near: bool) -> np.ndarray:
     tail *= np.clip((times_s - rng.uniform(0.002, 0.02)) / 0.02, 0, 1)
     tail /= np.linalg.norm(tail)
     tail[rng.integers(30, 800, 8)] += rng.normal(0, 0.15, 8)
-    tail *= db_to_gain(rng.uniform(-16, 5) - 8 * is_near)
+    tail *= db_to_gain(tail_db)
     tail[0] = 1
     return tail
 

@@ -2,10 +2,13 @@
 
 import tensorflow as tf
 
+from countem_tf.notes import NUM_KEYS
+
 # Sustain has ten times as many positive frames as onsets have, and would drown them.
 _SUSTAIN_WEIGHT = 0.3
 _VELOCITY_WEIGHT = 12.0
 _PART_WEIGHT = 0.1
+_PEDAL_WEIGHT = 0.15
 
 
 def head_losses(
@@ -24,6 +27,10 @@ def head_losses(
             mask = _PART_WEIGHT * targets["sustain"] * tf.sign(tf.reduce_max(target, axis=3))
             each = tf.nn.sigmoid_cross_entropy_with_logits(target, output)
             cells = mask * tf.reduce_sum(each, axis=3)
+        elif name == "pedal":
+            # All keys share it.
+            mask = _PEDAL_WEIGHT / NUM_KEYS * tf.cast(target >= 0, tf.float32)
+            cells = mask * tf.nn.sigmoid_cross_entropy_with_logits(target, output)
         elif name in ("onset", "offset"):
             mask = positive_weight * target + (1 - target)
             cells = mask * tf.nn.sigmoid_cross_entropy_with_logits(target, output)

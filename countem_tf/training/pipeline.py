@@ -82,7 +82,7 @@ class Crops:
     @tf.autograph.experimental.do_not_convert
     def _crop(self, number: tf.Tensor) -> dict[str, tf.Tensor]:
         audio, semitones, is_taught, *tables = tf.numpy_function(
-            self._read, [number], [tf.float32] * 8, stateful=False
+            self._read, [number], [tf.float32] * 9, stateful=False
         )
         audio, (notes, ignored, extent, *more) = shift_crop(
             tf.reshape(audio, [-1]),
@@ -120,7 +120,7 @@ class Crops:
         start_s, end_s = start / SAMPLE_RATE_HZ, (start + length) / SAMPLE_RATE_HZ
         whole = Notes.of([0], [audio.num_samples / SAMPLE_RATE_HZ], [0])
         spans = labels.all_notes, labels.ignored, whole, labels.sounding, self._played[index]
-        tables = [_near(notes, start_s, end_s) for notes in spans]
+        tables = [_near(notes, start_s, end_s) for notes in (*spans, labels.pedal)]
         # Velocities follow the gain, or it would teach the model that loudness says nothing.
         velocity = tables[0][:, 3]
         velocity[:] = np.minimum(velocity * 10 ** (gain_db / VELOCITY_DB_PER_DECADE), 127)

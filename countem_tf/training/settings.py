@@ -146,7 +146,7 @@ class PretrainSettings(RunSettings):
         "compact", "The network.", choices=("compact", "onsets_frames", "kong")
     )
     model_options: tuple[str, ...] = option(
-        (), "Arguments of the network, as channels=48,blocks=6."
+        (), "Arguments of the network, as channels=48,blocks=6,parts=1,pedal=1."
     )
     init: Path | None = option(
         None, "A model to go on training, instead of a new network.", fixed=False

@@ -18,11 +18,13 @@ def notes_to_targets(
     num_frames: int,
     sounding: tf.Tensor,
     played: tf.Tensor | None = None,
+    pedal: tf.Tensor | None = None,
 ) -> dict[str, tf.Tensor]:
     """`[frames, 88]` targets, and the `weight` of each cell: 1 where its truth is known, else 0.
 
-    `notes`, `ignored` and `sounding` are `[n, 4]`, as in `Labels`, and `extent` is `[1, 4]`, the
-    span of the recording. Times count from the crop's start. Notes off the keyboard are dropped.
+    `notes`, `ignored`, `sounding` and `pedal` are `[n, 4]`, as in `Labels`, and `extent` is
+    `[1, 4]`, the span of the recording. Times count from the crop's start. Notes off the keyboard
+    are dropped. The pedal's target is `[frames, 1]`, and -1 where it is not known.
     `played` has the notes whose part is known, with its index in place of the velocity.
     """
     frames = tf.range(num_frames, dtype=tf.float32)
@@ -47,6 +49,9 @@ def notes_to_targets(
         spans = tf.maximum(covered(played), model.onset_target(tf.abs(since(played, 0))))
         by_part = [tf.where(played[:, 3:] == i, spans, 0.0) for i in range(len(model.parts))]
         targets["part"] = tf.sign(tf.stack([_by_key(own, played) for own in by_part], axis=-1))
+    if pedal is not None and "pedal" in model.all_heads:
+        down = tf.minimum(tf.reduce_sum(covered(pedal) * tf.sign(pedal[:, 3:]), axis=0), 1.0)
+        targets["pedal"] = tf.where(tf.reduce_sum(covered(pedal), axis=0) > 0, down, -1.0)[:, None]
 
     unknown = _by_key(tf.sign(covered(ignored)), ignored) * (1 - tf.sign(targets["onset"]))
     cut_frames = seconds_to_frames(_CUT_S, model.hop_samples)

@@ -1,18 +1,19 @@
-import dataclasses
-
 import numpy as np
 import pytest
 import scipy.signal
 
+from countem_tf.audio.cache import store_audio
 from countem_tf.errors import InputError
 from countem_tf.notes import Notes, pitch_to_hz
 from countem_tf.synthesis import instruments, scenes, studio
 from countem_tf.synthesis.additive import sum_partials, synthetic_voice
-from countem_tf.synthesis.corpus import Recipe, render_corpus
+from countem_tf.synthesis.clip import one_at_a_time, render
+from countem_tf.synthesis.corpus import Recipe, record_again, render_corpus
 from countem_tf.synthesis.instruments import RENDER_RATE_HZ
 from countem_tf.synthesis.measure import measure_attack, sounds_at
 from countem_tf.synthesis.performer import perform
 from countem_tf.synthesis.sources import Sources
+from countem_tf.synthesis.unpitched import timekeeper
 
 
 def harmonic_tone(pitch, num_samples=RENDER_RATE_HZ, delay_s=0.0, rise_s=1e-6):
@@ -58,19 +59,6 @@ def test_a_preset_that_speaks_late_is_still_heard_at_its_label(delay_s):
     )
     hz = np.argmax(np.abs(np.fft.rfft(audio, 8 * RENDER_RATE_HZ))) / 8
     assert 69 + 12 * np.log2(hz / 440) == pytest.approx(72.3, abs=0.07)
-
-
-@pytest.mark.parametrize(("lifts_s", "rings"), [((), False), ((0.2, 0.9), True)])
-def test_a_pedalled_note_rings_on_but_ends_with_its_key(lifts_s, rings):
-    def voice(pitch, velocity, num_samples):
-        return harmonic_tone(pitch, num_samples)
-
-    piano = dataclasses.replace(instruments.PIANO, pedal_lifts_s=lifts_s)
-    rng, written = np.random.default_rng(0), Notes.of([0.1], [0.3], [72])
-    audio, notes = perform(rng, written, piano, voice, 2 * RENDER_RATE_HZ)
-    assert notes.offset_s.tolist() == [0.3]
-    tenths = audio.reshape(20, -1).std(axis=1)
-    assert (tenths[8] > 0.1 * tenths[1], tenths[15]) == (rings, 0)
 
 
 @pytest.mark.parametrize(
@@ -131,7 +119,7 @@ def test_parts_stay_in_their_instruments_range_and_the_clip(scene):
 
 
 def test_unisons_merge_and_a_new_strike_ends_the_last():
-    notes = scenes.one_at_a_time(Notes.of([0, 0.02, 1], [2, 0.5, 1.5], [60] * 3, [50, 70, 90]))
+    notes = one_at_a_time(Notes.of([0, 0.02, 1], [2, 0.5, 1.5], [60] * 3, [50, 70, 90]))
     assert notes.rows().tolist() == [[0, 1, 60, 70], [1, 2, 60, 90]]
 
 
@@ -142,3 +130,56 @@ def test_a_clip_depends_on_its_number_and_seed_alone(tmp_path):
     again = render_corpus(recipe, 24 / 3600, tmp_path)
     assert [audio.key for audio, _ in again] == [audio.key for audio, _ in first]
     assert first[0][0].key != first[1][0].key
+
+
+@pytest.mark.parametrize(
+    ("scene", "part"),
+    [
+        ("piano", "keyboard"),
+        ("guitar", "plucked"),
+        ("bowed", "bowed"),
+        ("blown", "blown"),
+        ("song", "voice"),
+    ],
+)
+def test_a_stored_clip_knows_who_plays_and_only_a_piano_has_a_pedal(tmp_path, scene, part):
+    clips = render_corpus(Recipe(("additive",), seed=1, scenes=(scene,)), 36 / 3600, tmp_path)
+    assert {name for _, truth in clips for name in truth.by_part.part} == {part}
+    assert any(len(truth.presses_s) for _, truth in clips) == (scene == "piano")
+
+
+def test_two_players_in_unison_are_one_note_with_two_parts():
+    notes = Notes.of([0.2], [0.8], [67])
+    parts = [(instruments.VIOLIN, notes), (instruments.FLUTE, notes)]
+    _, truth = render(np.random.default_rng(0), parts, 1, Sources(["additive"]))
+    assert (len(truth.notes), sorted(truth.by_part.part)) == (1, ["blown", "bowed"])
+
+
+def test_some_recordings_are_clipped_hard_and_some_ring_for_seconds():
+    burst = np.zeros(48_000, np.float32)
+    burst[:4000] = np.random.default_rng(0).standard_normal(4000)
+    takes = [studio.record_anywhere(np.random.default_rng(seed), burst) for seed in range(80)]
+    clipped = [np.mean(np.abs(take[:4000]) == np.abs(take).max()) > 0.3 for take in takes]
+    ringing = [take[16_000:20_000].std() > 4 * take[-4000:].std() for take in takes]
+    assert 1 <= sum(clipped) <= 12
+    assert 4 <= sum(ringing) <= 40
+
+
+def test_a_metronome_falls_with_the_notes_that_are_near_it():
+    onset_s, rng = np.arange(0.1, 6, 0.2), np.random.default_rng(0)
+    loud = np.flatnonzero(np.abs(timekeeper(rng, 6 * RENDER_RATE_HZ, None, onset_s)) > 0.5)
+    clicks_s = loud[np.diff(loud, prepend=-1e9) > RENDER_RATE_HZ / 10] / RENDER_RATE_HZ
+    assert len(clicks_s) > 4
+    assert np.median(np.abs(clicks_s[:, None] - onset_s).min(axis=1)) < 0.02
+
+
+def test_another_take_of_a_real_recording_sounds_otherwise_at_the_same_times(tmp_path):
+    burst = np.zeros(32000, np.float32)
+    burst[8000:8400] = 0.2 * np.random.default_rng(0).standard_normal(400)
+    audio = store_audio(tmp_path / "real.pcm", burst)
+    takes = [record_again(audio, take, tmp_path) for take in (1, 2, 1)]
+    assert takes[0].key == takes[2].key != takes[1].key
+    for take in takes:
+        early = np.abs(take.read(0, 8200))
+        assert take.num_samples == 32000
+        assert np.argmax(early > 0.4 * early.max()) == pytest.approx(8000, abs=80)

@@ -9,6 +9,7 @@ from sound_files import VOWELS_AT_S, write_speech
 from countem_tf.errors import InputError
 from countem_tf.notes import Notes, pitch_to_hz
 from countem_tf.synthesis import piper, scenes, vocoder
+from countem_tf.synthesis.clip import render
 from countem_tf.synthesis.instruments import RENDER_RATE_HZ
 from countem_tf.synthesis.intonation import sung_pitch
 from countem_tf.synthesis.singer import sing
@@ -74,7 +75,8 @@ def test_songs_render_with_words(speech, scene):
     sources = Sources(["additive"], [speech])
     for seed in range(3):
         rng = np.random.default_rng(seed)
-        audio, notes = scenes.render(rng, scenes.compose(rng, 4, scene), 4, sources)
+        audio, truth = render(rng, scenes.compose(rng, 4, scene), 4, sources)
+        notes = truth.notes
         assert audio.shape == (64_000,)
         assert 0.1 < np.abs(audio).max() <= 1
         assert len(notes)
@@ -102,7 +104,9 @@ def test_a_new_pitch_is_reached_during_a_long_consonant():
 
     def halfway_s(lead_s):
         given = line, np.zeros(2, bool), np.array([0, lead_s]), times_s, 0
-        pitches = [sung_pitch(np.random.default_rng(i), *given, is_alone=False) for i in range(30)]
+        pitches = [
+            sung_pitch(np.random.default_rng(i), *given, is_alone=False)[0] for i in range(30)
+        ]
         return np.mean([times_s[np.argmax(pitch > 61)] for pitch in pitches])
 
     assert halfway_s(0) == pytest.approx(1, abs=0.02)

@@ -8,6 +8,7 @@ from countem_tf.audio.cache import store_audio
 from countem_tf.labeling.labels import Labels
 from countem_tf.models.compact import CompactTranscriber
 from countem_tf.notes import LOWEST_PITCH, Notes, pitch_to_hz
+from countem_tf.training.loss import head_losses
 from countem_tf.training.pipeline import Crops
 from countem_tf.training.pitch_shift import resample, source_length
 from countem_tf.training.settings import RunSettings
@@ -142,3 +143,20 @@ def test_targets_of_a_worked_case():
     # A key that sounds with no note has sustain, and no onset.
     assert targets["sustain"].numpy()[5:11, 9] == pytest.approx([0, 0.5, 1, 1, 0.5, 0], abs=1e-5)
     assert not targets["onset"].numpy()[:, 9].any()
+
+
+def test_the_pedal_is_trained_only_where_its_place_is_known():
+    model, none = CompactTranscriber(channels=3, blocks=1, pedal=True), tf.zeros([0, 4])
+    # Frames are 32 ms apart.
+    pedal = tf.constant([[0, 0.2, 0, 0], [0.064, 0.144, 0, 127]], tf.float32)
+    extent = tf.constant([[0.0, 9, 0, 0]])
+    targets = notes_to_targets(model, none, none, extent, 10, none, none, pedal)
+    assert targets["pedal"][:, 0].numpy() == pytest.approx([0, 0, 0.5, 1, 1, 0, 0, -1, -1, -1])
+    batch, logits = (
+        {name: x[None] for name, x in targets.items()},
+        tf.Variable(tf.zeros([1, 10, 1])),
+    )
+    with tf.GradientTape() as tape:
+        loss = head_losses({"pedal": logits}, batch, 2)["pedal"]
+    slopes = np.sign(np.round(tape.gradient(loss, logits)[0, :, 0], 6))
+    assert slopes.tolist() == [1, 1, 0, -1, -1, 1, 1, 0, 0, 0]

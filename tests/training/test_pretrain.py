@@ -19,7 +19,7 @@ TINY = [
     "--validation_sources=additive",
     "--hours=0.01",
     "--validation_hours=0.004",
-    "--model_options=channels=6,blocks=1",
+    "--model_options=channels=6,blocks=1,parts=1,pedal=1",
     "--mixed_precision=off",
     "--crop_seconds=1",
     "--steps=60",
@@ -47,9 +47,9 @@ def test_the_shipped_flagfile_pretrains_on_a_users_midi_files(tmp_path):
     (clips,) = (
         paths
         for folder in (run / "cache").iterdir()
-        if len(paths := list(folder.glob("*.npy"))) == 3
+        if len(paths := list(folder.glob("*.npz"))) == 3
     )
-    assert set(np.concatenate([np.load(path)[:, 2] for path in clips])) <= {
+    assert set(np.concatenate([np.load(path)["rows"][:, 2] for path in clips])) <= {
         52,
         55,
         57,
@@ -61,10 +61,11 @@ def test_the_shipped_flagfile_pretrains_on_a_users_midi_files(tmp_path):
     }
     # The first thing that it learns is that onsets are rare.
     noise = np.random.default_rng(0).normal(0, 0.1, (1, 8000)).astype(np.float32)
-    first, last = (
-        load_model(path)(noise)["onset"] for path in (run / "checkpoints/initial.keras", run)
-    )
-    assert np.mean(last) < np.mean(first) - 0.5
+    first, last = (load_model(path)(noise) for path in (run / "checkpoints/initial.keras", run))
+    assert np.mean(last["onset"]) < np.mean(first["onset"]) - 0.5
+    # These files are played on a piano with no pedal.
+    assert np.mean(last["pedal"]) < -1
+    assert load_model(run).parts[np.argmax(np.mean(last["part"], (0, 1, 2)))] == "keyboard"
 
 
 def test_a_missing_soundfont_gets_its_install_command(tmp_path, monkeypatch, capsys):

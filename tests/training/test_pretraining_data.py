@@ -77,3 +77,17 @@ def test_only_the_named_scenes_are_composed_and_a_wrong_one_is_named(tmp_path):
     assert data.digests() != read(tmp_path).digests()
     with pytest.raises(InputError, match=r"--scenes=harp .* piano"):
         read(tmp_path, scenes=("harp",))
+
+
+def test_a_real_recording_is_heard_in_other_rooms_with_the_same_labels(tmp_path):
+    (tmp_path / "real").mkdir()
+    (tmp_path / "real/a.musicxml").write_text(musicxml(" | ".join(BARS)))
+    tune = np.ravel(list(BARS.values()))
+    rows = [(0.3 + 0.4 * i, 0.65 + 0.4 * i, pitch, 90) for i, pitch in enumerate(tune)]
+    soundfile.write(tmp_path / "real/a.wav", play(rows, 4, STRING), RATE_HZ)
+    data = read(tmp_path, recordings_dir=tmp_path / "real", recordings_share=0.8)
+    (_, *takes), weights = data.training()
+    assert len({audio.key for audio, _ in takes}) == 3
+    assert len({labels for _, labels in takes}) == 1
+    assert not len(takes[0][1].pedal)
+    assert sum(weights[1:]) / sum(weights) == pytest.approx(0.8, abs=1e-3)
