@@ -129,7 +129,7 @@ def by_musescore(played, path):
 def measure(path, writers):
     """`[writers, 3]`: the shares of right places and staves, and whether the key is right."""
     midi = path.with_suffix(".mid")
-    played, _ = read_played_midi(midi)
+    played = read_played_midi(midi)
     place, staff, sharps = as_written(played, path)
     is_printed = np.isfinite(place)
     write = {

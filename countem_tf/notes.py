@@ -67,6 +67,8 @@ class Notes:
     #: Why a written note may not be played, or "", and whether it is likelier not to be.
     doubt: np.ndarray | None = None
     is_left_out: np.ndarray | None = None
+    #: No column, but `[presses, 2]`: when the sustain pedal goes down and up, where that is known.
+    pedal_s: np.ndarray | None = None
 
     @classmethod
     def of(
@@ -160,8 +162,8 @@ class Notes:
 
     def select(self, which: np.ndarray | slice) -> "Notes":
         """The notes that a mask `[n]`, rising indices or a slice picks."""
-        columns: Any = {name: x if x is None else x[which] for name, x in vars(self).items()}
-        return replace(self, **columns)
+        columns = {name: x for name, x in vars(self).items() if name != "pedal_s"}
+        return replace(self, **{name: x[which] for name, x in columns.items() if x is not None})
 
     def on_keyboard(self) -> "Notes":
         """Without the notes outside the 88 keys."""

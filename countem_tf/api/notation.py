@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -66,8 +67,10 @@ def notate(
     if output_dir is not None:
         name = name or path.stem
         _claim(folder := _folder(output_dir, {name: path}, choices, page, overwrite, hearing), path)
-    notes, played_pedal_s = (source, ()) if isinstance(source, Notes) else _read(path, hearing)
-    sheet = arrange(path, notes, played_pedal_s if pedal_s is None else pedal_s, choices)
+    notes = source if isinstance(source, Notes) else _read(path, hearing)
+    if pedal_s is not None:
+        notes = replace(notes, pedal_s=np.asarray(pedal_s))
+    sheet = arrange(path, notes, choices)
     if folder:
         _write(folder, path, sheet, is_audio=is_file and not _is_midi(path))
     return sheet
@@ -100,7 +103,7 @@ def notate_to_folder(
         hearing["model"] = to_model(hearing.get("model"))
     for number, path in enumerate(ready, start=1):
         with _logged():
-            sheet = arrange(path, *_read(path, hearing), choices)
+            sheet = arrange(path, _read(path, hearing), choices)
             written = _write(folder, path, sheet, is_audio=not _is_midi(path))
             _logger.info("[%d/%d] %s: %s", number, len(ready), written, sheet)
             num_done += 1
@@ -155,14 +158,14 @@ def _claim(folder: OutputFolder, path: Path) -> list[Path]:
     return [folder.claim(path, suffix) for suffix in folder.suffixes]
 
 
-def _read(path: Path, hearing: dict[str, Any]) -> tuple[Notes, ArrayLike]:
+def _read(path: Path, hearing: dict[str, Any]) -> Notes:
     """A file's notes, in parts if the model knows any, and its pedal."""
     if _is_midi(path):
         return read_played_midi(path)
     hearing = {"separate": bool(to_model(hearing.get("model")).parts), **hearing}
     if not len(notes := transcribe(path, **hearing)):
         raise InputError(f"{path}: no notes were heard. If it has any, lower --onset_threshold.")
-    return notes, ()
+    return notes
 
 
 def _write(folder: OutputFolder, source: Path, sheet: "Sheet", *, is_audio: bool) -> Path:
@@ -180,7 +183,7 @@ def _write(folder: OutputFolder, source: Path, sheet: "Sheet", *, is_audio: bool
                 "program": sheet.parts[0].program,
                 "separate": sheet.notes.part is not None,
             }
-            write_beat_midi(path, sheet.notes, sheet.beats, pedal_s=sheet.pedal_s, **options)
+            write_beat_midi(path, sheet.notes, sheet.beats, **options)
         elif path.suffix == ".beats":
             write_beats(path, sheet.beats if sheet.has_pulse else Beats(np.zeros(0), np.zeros(0)))
         else:

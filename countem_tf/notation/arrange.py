@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from countem_tf.errors import InputError
 from countem_tf.notation.bars import to_beats, usual_count
@@ -23,9 +22,10 @@ _MOST_BEATS = 2 * MAX_BARS
 _logger = logging.getLogger(__name__)
 
 
-def arrange(source: Path, notes: Notes, pedal_s: ArrayLike, choices: Choices) -> Sheet:
-    """`source` names the notes in messages. `pedal_s` is `[spans, 2]`, or empty."""
-    notes, spans_s = _checked(source, notes), np.asarray(pedal_s, float)
+def arrange(source: Path, notes: Notes, choices: Choices) -> Sheet:
+    """`source` names the notes in messages."""
+    spans_s = np.asarray(() if notes.pedal_s is None else notes.pedal_s, float)
+    notes = _checked(source, notes)
     is_rising = (np.diff(np.r_[0, spans_s.flat]) >= 0).all() and np.isfinite(spans_s).all()
     if spans_s.size and not (spans_s.shape[1:] == (2,) and is_rising):
         raise InputError("pedal_s must be [spans, 2]: rising times at which it goes down and up.")

@@ -10,10 +10,16 @@ import numpy as np
 from countem_tf.notation.bars import Bar, to_bars, to_beats, to_seconds
 from countem_tf.notation.beats import Beats, Meter
 from countem_tf.notes import Notes
-from countem_tf.scores.write import MAX_TEMPO_BPM, MAX_TICK, MIN_TEMPO_BPM, note_tracks, save_midi
+from countem_tf.scores.write import (
+    MAX_TEMPO_BPM,
+    MAX_TICK,
+    MIN_TEMPO_BPM,
+    end_s,
+    note_tracks,
+    save_midi,
+)
 
 _MAJOR_KEYS = "Cb Gb Db Ab Eb Bb F C G D A E B F# C#".split()  # noqa: SIM905
-_PEDAL = 64
 
 
 def write_beat_midi(
@@ -23,15 +29,12 @@ def write_beat_midi(
     *,
     program: int = 0,
     separate: bool = False,
-    pedal_s: np.ndarray | None = None,
 ) -> None:
     """Writes a track of tempos, metres and keys, and then the notes as `write_midi` does.
 
-    The file begins when the recording does. `pedal_s` is `[spans, 2]`: down and up.
+    The file begins when the recording does.
     """
-    pedal_s = np.zeros((0, 2)) if pedal_s is None else pedal_s
-    end_s = max(notes.offset_s.max(initial=0), pedal_s.max(initial=0), 1.0)
-    bars, time_s = _from_the_start(beats, end_s)
+    bars, time_s = _from_the_start(beats, end_s(notes))
     steps = [(float(bar.beat_quarters), bar.stop - bar.start) for bar in bars]
     quarters, bar_beats = np.repeat(steps, [count for _, count in steps], axis=0).T
     # A pause that no tempo is slow enough for takes whole bars more.
@@ -58,18 +61,16 @@ def write_beat_midi(
     for beat in np.flatnonzero(np.diff(tempos_us, prepend=0)).tolist():
         events.append((ticks[beat], mido.MetaMessage("set_tempo", tempo=int(tempos_us[beat]))))
     tracks = note_tracks(path, notes, to_ticks, program, separate)
-    if len(pedal_s):
-        tracks = [_with_pedal(track, np.rint(to_ticks(pedal_s))) for track in tracks]
     save_midi(path, [_to_track(events), *tracks], ticks_per_quarter)
 
 
-def _from_the_start(beats: Beats, end_s: float) -> tuple[list[Bar], np.ndarray]:
-    """Bars from 0 s to past `end_s`, and `[beats + 1]`: their beats' times.
+def _from_the_start(beats: Beats, last_s: float) -> tuple[list[Bar], np.ndarray]:
+    """Bars from 0 s to past `last_s`, and `[beats + 1]`: their beats' times.
 
     The time before the first beat is shared among whole bars. If it is too short for that, the
     first bar has fewer beats.
     """
-    zero, end = to_beats(beats, np.array([0, end_s]))
+    zero, end = to_beats(beats, np.array([0, last_s]))
     bars = to_bars(beats, math.floor(zero) - 1, math.ceil(end))
     first = max(0, math.ceil(zero))
     first_s = float(to_seconds(beats, np.array(first)))
@@ -86,15 +87,6 @@ def _from_the_start(beats: Beats, end_s: float) -> tuple[list[Bar], np.ndarray]:
     time_s = to_seconds(beats, np.arange(start, bars[-1].stop + 1))
     time_s[: first - start + 1] = np.linspace(0, first_s, first - start + 1)
     return bars, time_s
-
-
-def _with_pedal(track: mido.MidiTrack, pedal_ticks: np.ndarray) -> mido.MidiTrack:
-    events = list(zip(np.cumsum([message.time for message in track]), track, strict=True))
-    for channel in {message.channel for message in track if not message.is_meta}:
-        for index, tick in enumerate(pedal_ticks.ravel()):
-            fields = {"channel": channel, "control": _PEDAL, "value": 0 if index % 2 else 127}
-            events.append((tick, mido.Message("control_change", **fields)))
-    return _to_track(events)
 
 
 def _to_track(events: Iterable[tuple[float, mido.Message]]) -> mido.MidiTrack:

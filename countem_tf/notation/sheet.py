@@ -93,7 +93,10 @@ def to_sheet(
         keys = find_keys(notes, bar)
     beats = replace(beats, keys={starts[index]: key.sharps for index, key in keys.items()})
     pedal_s = np.zeros((0, 2)) if pedal_s is None else pedal_s
-    notes, fifths = replace(notes, staff=staff.astype(np.int16)), spell(notes, bar, keys)
+    notes, fifths = (
+        replace(notes, staff=staff.astype(np.int16), pedal_s=pedal_s),
+        spell(notes, bar, keys),
+    )
     return Sheet(notes, beats, pedal_s, parts, bars, keys, onset, division, bar, fifths)
 
 

@@ -105,8 +105,8 @@ def read_midi(path: Path) -> Notes:
     return _play(read_events(path))
 
 
-def read_played_midi(path: Path) -> tuple[Notes, np.ndarray]:
-    """Notes that end with their keys, and `[spans, 2]`: when any sustain pedal is down, in s."""
+def read_played_midi(path: Path) -> Notes:
+    """Notes that end with their keys, and with the times at which any sustain pedal is down."""
     events, others = read_events(path), []
     down: set[tuple[int, int]] = set()
     changes_s: list[float] = []
@@ -120,7 +120,7 @@ def read_played_midi(path: Path) -> tuple[Notes, np.ndarray]:
             if bool(down) != len(changes_s) % 2:
                 changes_s.append(event.time_s)
     changes_s += [events[-1].time_s] if down else []
-    return _play(others), np.reshape(changes_s, (-1, 2))
+    return _play(others).changed(pedal_s=np.reshape(changes_s, (-1, 2)))
 
 
 def _play(events: list[Event]) -> Notes:

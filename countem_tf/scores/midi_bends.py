@@ -18,6 +18,7 @@ class Order(enum.IntEnum):
     """The order of events that share a tick."""
 
     NOTE_OFF = enum.auto()
+    PEDAL = enum.auto()
     UNBEND = enum.auto()
     BEND = enum.auto()
     NOTE_ON = enum.auto()

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import mido
@@ -28,6 +29,7 @@ _TICKS_PER_S = 1920
 MAX_TICK = 9_990_000
 # Channel 9 is the drums'.
 _CHANNELS = (*range(9), *range(10, 16))
+_PEDAL, _PIANO_PROGRAMS = 64, range(8)
 
 
 def write_midi(
@@ -36,20 +38,27 @@ def write_midi(
     """Writes one track, named after the file. Times are kept to about half a millisecond.
 
     With `separate` each part has a track, with its name and any program of its own. The tempo sets
-    the bar lines. A note ends where its track strikes that pitch again, if not before.
+    the bar lines. A note ends where its track strikes that pitch again, if not before. The pedal
+    is controller 64, on each track that is not known to be another instrument's.
     """
     check_midi_options(program, tempo_bpm)
     beat_us = round(60e6 / tempo_bpm)
     beat_s = beat_us / 1e6
     ticks_per_beat = min(
         480 * math.ceil(_TICKS_PER_S * beat_s / 480),
-        int(MAX_TICK * beat_s / notes.offset_s.max(initial=1.0)),
+        int(MAX_TICK * beat_s / end_s(notes)),
         0x7FFF,
     )
     ticks_per_s = ticks_per_beat / beat_s
     tracks = note_tracks(path, notes, lambda time_s: time_s * ticks_per_s, program, separate)
     tracks[0].insert(1, mido.MetaMessage("set_tempo", tempo=beat_us))
     save_midi(path, tracks, ticks_per_beat)
+
+
+def end_s(notes: Notes) -> float:
+    """When the last key or the pedal is released; at least a second."""
+    pedal_s = () if notes.pedal_s is None else notes.pedal_s
+    return float(max(notes.offset_s.max(initial=1.0), np.max(pedal_s, initial=0)))
 
 
 def note_tracks(
@@ -71,6 +80,8 @@ def note_tracks(
         )
         track += [mido.MetaMessage("midi_port", port=port)] if port else []
         known = int(own.column("program").max()) if name else -1
+        if known >= 0 and known not in _PIANO_PROGRAMS:
+            own = replace(own, pedal_s=None)
         pool = _CHANNELS[place * each :][:each]
         track += _messages(own, to_ticks, pool, program if known < 0 else known, is_bent)
         tracks.append(track)
@@ -96,6 +107,8 @@ def _messages(
         messages += bend_range_messages(channel) if is_bent else []
     events = _note_events(notes, spans, channels)
     events += bend_events(notes, spans, channels, pool[-1], to_ticks) if is_bent else []
+    if notes.pedal_s is not None:
+        events += _pedal_events(np.rint(to_ticks(notes.pedal_s)), sorted(set(channels)))
     now = 0
     for tick, _, fields in sorted(events, key=lambda event: event[:2]):
         # Every value is in range already, so mido need not check each message.
@@ -135,6 +148,16 @@ def _note_events(notes: Notes, spans: list[list[int]], channels: list[int]) -> l
             (end, Order.NOTE_OFF, {"type": "note_off", "velocity": 0, **key}),
         ]
     return events
+
+
+def _pedal_events(ticks: np.ndarray, channels: list[int]) -> list[Event]:
+    fields: dict[str, int | str] = {"type": "control_change", "control": _PEDAL}
+    return [
+        (int(tick), Order.PEDAL, {**fields, "channel": channel, "value": value})
+        for press in ticks
+        for tick, value in zip(press, (127, 0), strict=True)
+        for channel in channels
+    ]
 
 
 def write_note_table(path: Path, notes: Notes, *, separate: bool = False) -> None:

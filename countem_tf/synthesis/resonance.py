@@ -50,7 +50,7 @@ def _response(rng: Generator, pitches: Sequence[int]) -> np.ndarray:
     numbers = np.arange(1, 11)
     hz = np.outer(pitch_to_hz(np.array(pitches)), numbers * (1 + 1e-4 * numbers**2)).ravel()
     hz = hz[hz < 6000]
-    hz *= 1 + rng.normal(0, 0.002, len(hz))
+    hz = hz * rng.normal(1, 0.002, len(hz))
     rates = (1 + hz / 1500) / log_uniform(rng, 0.6, 2)
     gains = rng.lognormal(0, 0.5, len(hz)) * np.exp(-block_times_s(_RING_SAMPLES) * rates)
     return sum_partials(rng, hz, gains * np.linspace(1, 0, len(gains))[:, None] ** 0.5)

@@ -62,8 +62,8 @@ def test_random_notes_give_valid_files_with_the_same_notes(folder, seed):
     path.write_bytes(to_musicxml(sheet, "random"))
     assert_valid(path)
     assert_same_notes(path, sheet)
-    write_beat_midi(folder / "random.mid", sheet.notes, sheet.beats, pedal_s=sheet.pedal_s)
-    found, _ = read_played_midi(folder / "random.mid")
+    write_beat_midi(folder / "random.mid", sheet.notes, sheet.beats)
+    found = read_played_midi(folder / "random.mid")
     np.testing.assert_allclose(found.onset_s, sheet.notes.onset_s, atol=0.005)
 
 

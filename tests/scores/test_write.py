@@ -95,3 +95,14 @@ def test_a_pitch_that_midi_lacks_is_refused(tmp_path, pitch):
     with pytest.raises(ValueError, match=f"no pitch {pitch}"):
         write_midi(tmp_path / "out.mid", Notes.of([0], [1], [pitch]))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("separate", "pedalled"), [(False, ["a"]), (True, ["keyboard"])])
+def test_the_pedal_is_controller_64_and_no_singer_gets_it(tmp_path, separate, pedalled):
+    players = {"part": ["keyboard", "voice"], "program": [0, 53]}
+    notes = Notes.of([0, 1], [0.5, 2], [48, 72], pedal_s=np.array([[0.25, 3]]), **players)
+    write_midi(tmp_path / "a.mid", notes.select(notes.pitch > 0), separate=separate)
+    tracks = pretty_midi.PrettyMIDI(str(tmp_path / "a.mid")).instruments
+    changes = {x.name: [(c.number, c.value, c.time) for c in x.control_changes] for x in tracks}
+    expected = [(64, 127, 0.25), (64, 0, 3)]
+    assert {name: x for name, x in changes.items() if x} == dict.fromkeys(pedalled, expected)
