@@ -1,6 +1,7 @@
 """A recording to MIDI with an exported model, in NumPy. The two transcribe_ examples share it.
 
-`run(audio, tuning_cents)` gives the model's outputs by name, and `facts` is its metadata.
+`run(audio, tuning_cents)` gives the model's outputs by name, `find_passages(audio)` gives the table
+of the model inside it, and `facts` is its metadata.
 """
 
 import bisect
@@ -15,9 +16,9 @@ HEADS = ("onset", "sustain", "velocity")
 CHUNK_FRAMES = 512
 
 
-def transcribe(recording, midi_file, run, facts):
+def transcribe(recording, midi_file, run, find_passages, facts):
     audio = read(recording, facts)
-    heads = predict(audio, estimate_cents(audio, facts["sample_rate_hz"]), run, facts)
+    heads = predict(audio, find_passages(audio), run, facts)
     by_key = (decode([heads[name][:, key] for name in HEADS], key, facts) for key in range(88))
     notes = sorted(itertools.chain(*by_key))
     tracks = separate(notes, heads["part"], facts) if "parts" in facts else {"": (0, notes)}
@@ -26,46 +27,26 @@ def transcribe(recording, midi_file, run, facts):
 
 
 def read(path, facts):
-    """Mono, at the model's rate and level."""
+    """Mono, at the model's rate."""
     with soundfile.SoundFile(path) as file:
         resampler = soxr.ResampleStream(file.samplerate, facts["sample_rate_hz"], 1)
         mix = np.full(file.channels, 1 / file.channels, np.float32)
         blocks = file.blocks(65536, dtype="float32", always_2d=True)
         parts = [resampler.resample_chunk(block @ mix) for block in blocks]
-    audio = np.concatenate([*parts, resampler.resample_chunk(np.zeros(0, np.float32), last=True)])
-    size = facts["level_block_samples"]
-    levels = np.pad(audio, (0, -len(audio) % size)).reshape(-1, size).std(axis=1)
-    # Each block is weighted by itself, so that pauses do not lower the level.
-    level = np.sum(levels**2) / max(levels.sum(), 1e-7)
-    return audio * np.float32((facts["level_rms"] or level) / max(level, 1e-7))
+    return np.concatenate([*parts, resampler.resample_chunk(np.zeros(0, np.float32), last=True)])
 
 
-def estimate_cents(audio, rate_hz, size=8192):
-    """The circular mean of the spectral peaks' distances from their keys; 0 if they disagree."""
-    audio = np.pad(audio, (0, max(size - len(audio), 0)))
-    starts = np.linspace(0, len(audio) - size, min(2 * len(audio) // size - 1, 128)).astype(int)
-    pitches = np.arange(52, 100, 0.25)
-    fft_pitches = 69 + 12 * np.log2(np.fft.rfftfreq(size, 1 / rate_hz)[1:1536] / 440)
-    reach = (fft_pitches[:, None] - pitches) / 1.7
-    to_bands = np.cos(np.pi * reach / 2) ** 2 * (abs(reach) < 1)
-    window = np.hanning(size + 1)[:-1]
-    power = [abs(np.fft.rfft(audio[at : at + size] * window)[1:1536]) ** 2 for at in starts]
-    bands = np.array(power) @ to_bands
-    frame, band = np.nonzero((bands[:, 1:-1] > bands[:, :-2]) & (bands[:, 1:-1] >= bands[:, 2:]))
-    below, here, above = (bands[frame, band + step] for step in range(3))
-    peaks = pitches[band + 1] + (above - below) / (2 * here - below - above) / 8
-    mean = np.sum(np.sqrt(here) * np.exp(2j * np.pi * peaks))
-    return 50 * np.angle(mean) / np.pi if abs(mean) > 0.45 * np.sqrt(here).sum() else 0.0
-
-
-def predict(audio, cents, run, facts):
-    """Each output over all frames, a chunk at a time, each with its context."""
+def predict(audio, passages, run, facts):
+    """Each output over all frames, a chunk at a time, at the level and tuning of its passage."""
     hop, context, chunks = facts["hop_samples"], facts["context_frames"], []
-    for frame in range(0, len(audio) // hop + 1, CHUNK_FRAMES):
-        first = max(frame - context, 0)
-        chunk = audio[first * hop : (frame + CHUNK_FRAMES + context) * hop]
-        heads = run(chunk, np.float32([cents]))
-        chunks.append({name: x[frame - first :][:CHUNK_FRAMES] for name, x in heads.items()})
+    starts = np.rint(passages[:, 0] * facts["frame_rate_hz"]).astype(int)
+    stops = np.minimum([*starts[1:], np.inf], len(audio) // hop + 1).astype(int)
+    for start, stop, (_, gain, cents, velocity_scale) in zip(starts, stops, passages, strict=True):
+        for frame in range(start, stop, CHUNK_FRAMES):
+            first, end = max(frame - context, 0), min(frame + CHUNK_FRAMES, stop)
+            heads = run(gain * audio[first * hop : (end + context) * hop], np.float32([cents]))
+            heads["velocity"] = np.minimum(velocity_scale * heads["velocity"], 1)
+            chunks.append({name: x[frame - first : end - first] for name, x in heads.items()})
     return {name: np.concatenate([chunk[name] for chunk in chunks]) for name in chunks[0]}
 
 

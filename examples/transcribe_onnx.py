@@ -4,6 +4,7 @@ pip install onnxruntime mido soundfile soxr
 python examples/transcribe_onnx.py onnx/model.onnx song.wav song.mid
 """
 
+import base64
 import json
 import sys
 
@@ -14,7 +15,8 @@ if len(sys.argv) != 4:
     sys.exit(__doc__)
 model_file, recording, midi_file = sys.argv[1:]
 session = InferenceSession(model_file)
-metadata = session.get_modelmeta().custom_metadata_map
+facts = {k: json.loads(text) for k, text in session.get_modelmeta().custom_metadata_map.items()}
+finder = InferenceSession(base64.b64decode(facts["passages.onnx"]))
 
 
 def run(audio, cents):
@@ -23,4 +25,4 @@ def run(audio, cents):
     return dict(zip(names, outputs, strict=True))
 
 
-transcribe(recording, midi_file, run, {name: json.loads(text) for name, text in metadata.items()})
+transcribe(recording, midi_file, run, lambda audio: finder.run(None, {"audio": audio})[0], facts)

@@ -43,8 +43,13 @@ def test_an_export_gives_our_notes_without_tensorflow(kind, suffix, recording, t
     assert main(["export", f"--format={kind}", f"--output_dir={tmp_path}"]) == 0
     (file,) = tmp_path.iterdir()
     assert file.name == f"model.{suffix}"
-    run_example(RUNTIMES, f"transcribe_{kind}.py", file, recording, tmp_path / "a.mid")
-    ours, theirs = countem_tf.transcribe(recording), read_notes(tmp_path / "a.mid")
+    # After it, the music comes again 30 dB louder, and sinks from 30 cents sharp.
+    samples, rate_hz = soundfile.read(recording)
+    sinking = ROWS + np.outer(0.3 - ROWS[:, 0] / 20, [0, 0, 1, 0])
+    loud = 3 * soxr.resample(play(sinking, 19.7, STRING), RATE_HZ, rate_hz)
+    soundfile.write(both := tmp_path / "a.wav", np.r_[samples[:, 0], loud], rate_hz, "FLOAT")
+    run_example(RUNTIMES, f"transcribe_{kind}.py", file, both, tmp_path / "a.mid")
+    ours, theirs = countem_tf.transcribe(both), read_notes(tmp_path / "a.mid")
     assert len(ours) > 60
     assert compare_notes(ours, theirs).offset_f == 100
     assert np.abs(np.sort(ours.onset_s) - theirs.onset_s).max() < 0.002

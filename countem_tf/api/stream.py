@@ -23,7 +23,7 @@ from countem_tf.timing import SAMPLE_RATE_HZ, frames_to_seconds, samples_to_num_
 class Stream:
     """Takes samples in blocks of any size, and returns each note once it has ended.
 
-    Times count from the first sample. The level and the tuning are estimated from what has been
+    Times count from the first sample. The level and the tuning follow what has been
     heard so far. `lookahead_seconds` is how much later audio the model hears before it decides on a
     moment: by default all that it can use, and less gives notes sooner and less well.
     `sound` chooses channels, as `"left"` or `"channel3"`; by default all are averaged.

@@ -17,6 +17,7 @@ from countem_tf.audio.given import is_one_file, to_recordings
 from countem_tf.errors import InputError
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.options import NoteOptions, check_onset_threshold, check_tuning_cents
+from countem_tf.inference.passages import Passages
 from countem_tf.inference.selection import select_notes
 from countem_tf.notes import Notes
 from countem_tf.report.files import write_outputs
@@ -73,7 +74,7 @@ def transcribe(
 
     A file is a path, its bytes or an open file.
     An array is `[samples]`, `[samples, channels]` or `[channels, samples]`, float or PCM.
-    `tuning_cents` is how far the music lies above A440; by default it is estimated.
+    `tuning_cents` is how far the music lies above A440; by default it is followed.
     `sound` chooses channels or a sound track, as `"left"`, `"channel3"` or `"track2,right"`.
 
     `lowest_pitch`, `highest_pitch` (MIDI numbers or names) and `min_note_seconds` leave notes out,
@@ -157,10 +158,13 @@ def transcribe_to_folder(
         num_done += 1
         _logger.info("[%d/%d] %s: %d notes", number, len(ready), outputs[0], len(notes))
         cents = 100 * activations.tuning_semitones
+        lowest, highest = (activations.passages or Passages.steady()).range_cents
         if not len(notes):
             _logger.warning(
                 "%s: no notes were heard. If it has any, lower --onset_threshold.", path
             )
+        elif lowest < highest:
+            _logger.info("%s: its tuning moves between %+d and %+d cents.", path, lowest, highest)
         elif tuning_cents is None and abs(cents) > _DOUBTFUL_CENTS:
             other = cents - math.copysign(100, cents)
             taken, wrong = ("sharp", "low") if cents > 0 else ("flat", "high")
@@ -195,7 +199,7 @@ def _to_notes(
     from countem_tf.inference.files import opened
 
     with opened(recording, sound) as read:
-        return measure_bends(read, kept, tuning_cents or 0)
+        return measure_bends(read, kept, tuning_cents or 0, activations.passages)
 
 
 def _predictor(

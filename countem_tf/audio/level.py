@@ -1,4 +1,7 @@
-"""How loud a recording is, so that models can hear every recording at one level."""
+"""How loud a recording is as a whole."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -17,20 +20,14 @@ def block_levels(audio: np.ndarray) -> np.ndarray:
     return np.concatenate([p.reshape(-1, BLOCK_SAMPLES).std(axis=1) for p in [*pieces, last]])
 
 
-def blocks_to_level(levels: np.ndarray) -> float:
+def blocks_to_level(levels: Any, sum_of: Callable[[Any], Any] = np.sum) -> Any:
     """The blocks' mean RMS, each weighted by itself, so that pauses do not lower it."""
-    levels = levels.astype(np.float64)
-    return sums_to_level(np.sum(levels), np.sum(levels**2))
-
-
-def sums_to_level(total: float, squares: float) -> float:
-    """`blocks_to_level`, from the sums of the blocks' levels and of their squares."""
-    return float(squares / max(total, SILENCE_RMS))
+    return sum_of(levels * levels) / (sum_of(levels) + 1e-30)
 
 
 def level_rms(audio: np.ndarray) -> float:
     """The level of `[samples]`."""
-    return blocks_to_level(block_levels(audio))
+    return float(blocks_to_level(block_levels(audio).astype(np.float64)))
 
 
 def level_gain(rms: float, target_rms: float | None) -> float:

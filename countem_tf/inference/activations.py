@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from countem_tf.inference.passages import Passages
 from countem_tf.timing import seconds_to_frames
 
 
@@ -16,12 +17,14 @@ class Activations:
     onset: np.ndarray
     sustain: np.ndarray | None = None
     velocity: np.ndarray | None = None
-    #: How far above A440 the model took the recording to be.
+    #: How far above A440 the model took the recording to be, as a whole.
     tuning_semitones: float = 0.0
     #: False where the tuning was estimated and the notes agree on none, as in amateur singing.
     has_steady_tuning: bool = True
     #: `[frames, 88, parts]`: who plays a note, if there is one.
     part: np.ndarray | None = None
+    #: The level and the tuning that each place was heard at.
+    passages: Passages | None = None
 
     def nearest_frame(self, seconds: np.ndarray) -> np.ndarray:
         """The frame of each time, from 0 to one past the last frame."""
@@ -35,4 +38,6 @@ class Activations:
         moved: dict[str, Any] = {n: x.take(keys, axis=1, mode="clip") for n, x in heads.items()}
         for values in moved.values():
             values[:, (keys < 0) | (keys >= len(keys))] = 0
+        if (own := self.passages) is not None:
+            moved["passages"] = own._replace(tuning_semitones=own.tuning_semitones - semitones)
         return replace(self, **moved, tuning_semitones=self.tuning_semitones - semitones)

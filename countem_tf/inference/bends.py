@@ -7,6 +7,7 @@ import numpy as np
 import scipy.fft
 from numpy.lib.stride_tricks import sliding_window_view
 
+from countem_tf.inference.passages import Passages
 from countem_tf.notes import BEND_STEP_S, STEADY_PART, Notes, pitch_to_hz
 from countem_tf.timing import SAMPLE_RATE_HZ
 
@@ -28,11 +29,20 @@ _PULL_TO_KEY = 0.03
 _RINGING_S = 0.05
 
 
-def measure_bends(read: Callable[[int, int], np.ndarray], notes: Notes, cents: float = 0) -> Notes:
+def measure_bends(
+    read: Callable[[int, int], np.ndarray],
+    notes: Notes,
+    cents: float = 0,
+    passages: Passages | None = None,
+) -> Notes:
     """The notes with `bends` and `cents`, counted from keys that lie `cents` above A440.
 
-    `read` gives the 16 kHz audio between two samples, with zeros beyond its ends.
+    `read` gives the 16 kHz audio between two samples, with zeros beyond its ends. Where the
+    `passages` have drifted past a quarter tone, the pitch is sought around the key that sounds.
     """
+    drifts = np.zeros(len(notes))
+    if passages is not None:
+        drifts = np.rint(passages.tuning_semitones[passages.index_at(notes.onset_s)] - cents / 100)
     bends, steady = np.empty(len(notes), object), np.zeros(len(notes))
     latest_end_s = np.maximum.accumulate(notes.offset_s) + _RINGING_S
     for index, (onset_s, offset_s, pitch, _) in enumerate(notes.rows()):
@@ -43,7 +53,8 @@ def measure_bends(read: Callable[[int, int], np.ndarray], notes: Notes, cents: f
         # Another part in unison hides nothing that this note could show by itself.
         others = near[(notes.pitch[near] != pitch) | (notes.onset_s[near] != onset_s)]
         weights = _harmonic_weights(pitch, times_s, notes.select(others))
-        bends[index] = curve = _follow(_salience(read, pitch + cents / 100, onset_s, weights))
+        salience = _salience(read, pitch + cents / 100 + drifts[index], onset_s, weights)
+        bends[index] = curve = _follow(salience) + np.float32(100 * drifts[index])
         first, last = (int(share * len(curve)) for share in STEADY_PART)
         steady[index] = np.mean(curve[first : last + 1])
     return replace(notes, cents=steady, bends=bends)

@@ -9,7 +9,7 @@ import tensorflow as tf
 from countem_tf.models.contract import Heads, State, Transcriber, is_for_a_gpu
 from countem_tf.models.ops import ops_for
 from countem_tf.notes import DEFAULT_VELOCITY, NUM_KEYS
-from countem_tf.timing import samples_to_num_frames
+from countem_tf.timing import samples_to_num_frames, seconds_to_frames
 
 # A model may pad or fold time by a power of two; such a start keeps a chunk in step with the whole.
 _START_MULTIPLE_FRAMES = 32
@@ -26,27 +26,45 @@ class Chunks(NamedTuple):
     #: The frames of that prediction to keep.
     skip_frames: Any
     num_frames: Any
+    #: The index of the passage that those frames lie in. Their context is heard as they are.
+    passage: Any
 
 
-def plan_chunks(model: Transcriber, num_samples: Any, multiple: int = 1) -> Chunks:
-    """Chunks of about equal length, a `multiple` of them, whose kept frames tile the recording.
+def plan_chunks(
+    model: Transcriber, num_samples: Any, multiple: int = 1, passage_start_s: Any = (0.0,)
+) -> Chunks:
+    """Chunks whose kept frames tile the recording: a `multiple` of equal ones for each passage.
 
     Context stops at the recording's ends, so the model pads there as it does for the whole of it.
     """
     ops = ops_for(num_samples)
     num_frames = samples_to_num_frames(num_samples, model.hop_samples)
-    num_chunks = ((num_frames - 1) // (model.chunk_frames * multiple) + 1) * multiple
-    edges = ops.range(num_chunks + 1) * num_frames // num_chunks
-    first = ops.maximum(edges[:-1] - model.context_frames, 0)
+    starts = seconds_to_frames(ops.cast(passage_start_s, "float64"), model.hop_samples)
+    starts = ops.minimum(ops.cast(ops.round(starts), "int64"), num_frames)
+    lengths = ops.concat([starts[1:], [num_frames]], 0) - starts
+    counts = ((lengths - 1) // (model.chunk_frames * multiple) + 1) * multiple
+    passage = ops.repeat(ops.range(ops.cast(ops.size(starts), "int64")), counts)
+    start, length, count, earlier = (
+        ops.gather(x, passage) for x in (starts, lengths, counts, ops.cumsum(counts) - counts)
+    )
+    index = ops.range(ops.reduce_sum(counts)) - earlier
+    begin, end = (start + (index + step) * length // count for step in (0, 1))
+    first = ops.maximum(begin - model.context_frames, 0)
     first -= first % _START_MULTIPLE_FRAMES
     return Chunks(
         start_sample=first * model.hop_samples,
-        stop_sample=ops.minimum(
-            (edges[1:] + model.context_frames) * model.hop_samples, num_samples
-        ),
-        skip_frames=edges[:-1] - first,
-        num_frames=edges[1:] - edges[:-1],
+        stop_sample=ops.minimum((end + model.context_frames) * model.hop_samples, num_samples),
+        skip_frames=begin - first,
+        num_frames=end - begin,
+        passage=passage,
     )
+
+
+def to_whole(heads: Heads, velocity_scale: Any) -> Heads:
+    """A passage's activations, as tensors or arrays, with velocities relative to the recording."""
+    if (velocity := heads.get("velocity")) is None:
+        return heads
+    return {**heads, "velocity": ops_for(velocity).minimum(velocity * velocity_scale, 1.0)}
 
 
 def predict_chunk(

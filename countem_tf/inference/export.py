@@ -5,14 +5,12 @@ import os
 import shutil
 from pathlib import Path
 
-import numpy as np
 import tensorflow as tf
 
-from countem_tf.audio.level import BLOCK_SAMPLES, SILENCE_RMS
-from countem_tf.inference.chunks import join_steps, plan_chunks, predict_chunk
+from countem_tf.inference.chunks import join_steps, plan_chunks, predict_chunk, to_whole
 from countem_tf.inference.decode import decode_rows
+from countem_tf.inference.following import follow_recording
 from countem_tf.inference.parts import evidence, who_plays
-from countem_tf.inference.tuning import WINDOW_SAMPLES, tuning_votes, votes_to_tuning, window_starts
 from countem_tf.models.contract import EXPORTING, Heads, State, Transcriber
 from countem_tf.system.atomic import atomic_path
 from countem_tf.system.scratch import plain_temporary_folder
@@ -63,36 +61,20 @@ def export_model(model: Transcriber, output_dir: Path) -> None:
 
 def _predict(model: Transcriber, audio: tf.Tensor) -> Heads:
     """What `Predictor` does, as a graph."""
-    gain = _level_gain(audio, model.target_rms)
-    if (tuning := model.default_tuning_semitones) is None:
-        tuning = votes_to_tuning(tuning_votes(gain * _windows(audio))).semitones
-    chunks = plan_chunks(model, tf.size(audio, tf.int64))
+    passages = follow_recording(
+        lambda start, stop: audio[start:stop],
+        tf.size(audio),
+        model.target_rms,
+        model.default_tuning_semitones,
+    ).passages
+    chunks = plan_chunks(model, tf.size(audio, tf.int64), 1, passages.start_s)
     names = *model.note_heads, *["part"] * bool(model.parts)
 
     def predict(index: tf.Tensor, state: State) -> tuple[Heads, State]:
-        start, stop, skip, length = (column[index] for column in chunks)
+        start, stop, skip, length, passage = (column[index] for column in chunks)
+        _, gain, tuning, velocity_scale = (column[passage] for column in passages)
         heads = predict_chunk(model, gain * audio[start:stop], tuning, names)
-        return {name: values[skip : skip + length] for name, values in heads.items()}, state
+        kept = {name: values[skip : skip + length] for name, values in heads.items()}
+        return to_whole(kept, velocity_scale), state
 
     return join_steps(model, predict, tf.size(chunks.num_frames), names)
-
-
-def _windows(audio: tf.Tensor) -> tf.Tensor:
-    """`[windows, WINDOW_SAMPLES]` to estimate the tuning from."""
-    num_samples = tf.size(audio, tf.int64)
-    padded = tf.pad(audio, [[0, tf.maximum(WINDOW_SAMPLES - num_samples, 0)]])
-    return tf.gather(padded, window_starts(num_samples)[:, None] + np.arange(WINDOW_SAMPLES))
-
-
-def _level_gain(audio: tf.Tensor, target_rms: float | None) -> tf.Tensor:
-    """`level_gain(level_rms(audio), target_rms)`, as a graph."""
-    if target_rms is None:
-        return tf.constant(1.0)
-    whole = tf.size(audio, tf.int64) // BLOCK_SAMPLES * BLOCK_SAMPLES
-    tail = audio[whole:]
-    tail -= tf.reduce_sum(tail) / tf.cast(tf.maximum(tf.size(tail), 1), tf.float32)
-    last = tf.pad(tail, [[0, BLOCK_SAMPLES - tf.size(tail)]])
-    blocks = [tf.reshape(part, [-1, BLOCK_SAMPLES]) for part in (audio[:whole], last)]
-    levels = tf.cast(tf.concat([tf.math.reduce_std(b, axis=1) for b in blocks], 0), tf.float64)
-    rms = tf.reduce_sum(levels**2) / tf.maximum(tf.reduce_sum(levels), SILENCE_RMS)
-    return tf.cast(target_rms / tf.maximum(rms, SILENCE_RMS), tf.float32)

@@ -5,22 +5,68 @@ from contextlib import AbstractContextManager
 import numpy as np
 import tensorflow as tf
 
-from countem_tf.audio.level import SILENCE_RMS, block_levels, level_gain, sums_to_level
-from countem_tf.inference.chunks import forward, to_activations
-from countem_tf.inference.tuning import WINDOW_SAMPLES, tuning_votes, votes_to_tuning
+from countem_tf.audio.level import BLOCK_SAMPLES
+from countem_tf.audio.live import Reblocker
+from countem_tf.inference import measures
+from countem_tf.inference.chunks import forward, to_activations, to_whole
+from countem_tf.inference.following import follow, is_novel
+from countem_tf.inference.passages import Passages
 from countem_tf.models.contract import NOTE_HEADS, Heads, State, Transcriber
 from countem_tf.system.devices import visible_gpus
-from countem_tf.timing import SAMPLE_RATE_HZ, samples_to_num_frames
+from countem_tf.timing import frames_to_seconds, samples_to_num_frames
 
-# The estimates forget, so that a stream can move on to another player.
-_HALF_LIFE_S = 120.0
-# A single note always looks steady, so the tuning is estimated only after this much sound.
-_LEAST_TUNED_S = 2.0
-_VOTING_SAMPLES = 2 * WINDOW_SAMPLES
-# An estimate that crosses a quarter tone stays on its side up to here, so keys keep their names.
-_MOST_SEMITONES = 0.65
+# Two minutes are remembered. They are followed anew every so many blocks, or at once if a block is
+# this much louder than the model's level.
+_MEMORY_BLOCKS, _FOLLOW_BLOCKS, _LOUD_RATIO = 470, 4, 3.0
+_MEASURED_SAMPLES = (measures.EARLIER_WINDOWS + 1) * measures.WINDOW_SAMPLES
+# A single note always looks steady, so the tuning is followed only after so many novel blocks.
+_LEAST_TUNED_BLOCKS = 4
+# The keys keep the names that they had this far into the memory; at first, only up to this tuning.
+_NAMING_S, _MOST_FIRST_SEMITONES = 10.0, 0.65
 # A change in either makes the model listen to its context again, so small ones are ignored.
 _GAIN_SLACK_DB, _TUNING_SLACK_SEMITONES = 1.0, 0.03
+
+
+class LiveFollower:
+    """`follow` over the latest blocks of a stream."""
+
+    def __init__(self, target_rms: float | None, tuning_semitones: float | None) -> None:
+        self._target_rms, self._given = target_rms, tuning_semitones
+        self._cut, self._audio = Reblocker(BLOCK_SAMPLES), np.zeros(_MEASURED_SAMPLES, np.float32)
+        self._blocks = np.zeros((0, measures.NUM_MEASURES), np.float32)
+        self._passages = Passages.steady(1, tuning_semitones or 0)
+        self._near_semitones: float | None = None
+        self._unfollowed = self._num_novel = 0
+        measures.measure_by_fft(self._audio)  # traced now, and not while the music plays
+
+    def feed(self, samples: np.ndarray) -> None:
+        for block in self._cut(samples):
+            self._audio = np.concatenate([self._audio[BLOCK_SAMPLES:], block], dtype=np.float32)
+            if block.any():  # digital silence pushes nothing out of the memory
+                self._hear(measures.measure_by_fft(self._audio).numpy()[-3])  # before the padding
+
+    def before(self, seconds: float) -> tuple[float, ...]:
+        """The gain, the tuning and the velocity scale so long before the latest sample."""
+        index = self._passages.index_at(len(self._blocks) * measures.BLOCK_S - seconds)
+        return tuple(float(column[index]) for column in self._passages[1:])
+
+    def _hear(self, row: np.ndarray) -> None:
+        self._blocks = np.vstack([self._blocks, row])
+        self._unfollowed += 1
+        self._num_novel += is_novel(row)
+        is_loud = row[measures.LEVEL] * self._passages.gain[-1] > _LOUD_RATIO * (
+            self._target_rms or np.inf
+        )
+        if self._unfollowed < _FOLLOW_BLOCKS and not is_loud and len(self._blocks) > _FOLLOW_BLOCKS:
+            return
+        self._blocks, self._unfollowed = self._blocks[-_MEMORY_BLOCKS:], 0
+        tuning = self._given if self._num_novel >= _LEAST_TUNED_BLOCKS else self._given or 0.0
+        course = follow(self._blocks, self._target_rms, tuning, near_semitones=self._near_semitones)
+        self._passages = course.passages
+        near = float(self._passages.tuning_semitones[self._passages.index_at(_NAMING_S)])
+        # Until the start is forgotten, this only keeps a quarter tone on one side.
+        is_kept = len(self._blocks) == _MEMORY_BLOCKS or abs(near) < _MOST_FIRST_SEMITONES
+        self._near_semitones = near if is_kept and near else None
 
 
 def predict_latest(
@@ -66,41 +112,52 @@ class LivePredictor:
         self._model, extra = model, ("part",) * with_parts
         self.step_samples = model.stream_step_frames * model.hop_samples
         window_samples = self.step_samples + 2 * model.context_frames * model.hop_samples
-        self._audio = np.zeros(max(window_samples, _VOTING_SAMPLES), np.float32)
-        given = model.tuning_to_hear(tuning_cents)
-        self._estimates_tuning, self._tuning, self._gain = given is None, given or 0.0, 1.0
-        # The sums of the blocks' levels and of their squares; and of the `tuning_votes`.
-        self._levels, self._votes = np.zeros(2), np.zeros(3)
-        self._unvoted_samples = 0
+        self._audio = np.zeros(window_samples, np.float32)
+        self._follower = LiveFollower(model.target_rms, model.tuning_to_hear(tuning_cents))
+        self._gain, self._tuning, _ = self._follower.before(0)
+        # From the middle of the frames that a step gives, to the latest sample.
+        self._lag_s = frames_to_seconds(
+            ahead_frames + model.stream_step_frames / 2, model.hop_samples
+        )
         self._state: State = []
         self._frames_to_skip = ahead_frames - 1
 
-        def predict(audio: tf.Tensor, tuning: tf.Tensor, state: State) -> tuple[tf.Tensor, State]:
-            window = audio[tf.newaxis, -window_samples:]
+        def predict(
+            audio: tf.Tensor, tuning: tf.Tensor, velocity_scale: tf.Tensor, state: State
+        ) -> tuple[tf.Tensor, State]:
             heads, state = predict_latest(
-                model, window, tuning, ahead_frames, state, model.note_heads + extra
+                model, audio[tf.newaxis], tuning, ahead_frames, state, model.note_heads + extra
             )
-            found = to_activations(heads, NOTE_HEADS + extra)
+            found = to_activations(to_whole(heads, velocity_scale), NOTE_HEADS + extra)
             parts = tf.unstack(found.pop("part"), len(model.parts), axis=2) if extra else []
             return tf.stack([*found.values(), *parts]), state
 
         # Both kinds of step are traced now, and not while the music plays.
-        function, silence = tf.function(predict, autograph=False), tf.constant(self._audio)
+        function = tf.function(predict, autograph=False)
+        silence = tf.constant(self._audio), tf.constant(0.0), tf.constant(1.0)
         with self._executor():
-            self._afresh = function.get_concrete_function(silence, tf.constant(0.0), [])
-            state = self._afresh(silence, tf.constant(0.0), [])[1]
-            self._onward = function.get_concrete_function(silence, tf.constant(0.0), state)
+            self._afresh = function.get_concrete_function(*silence, [])
+            state = self._afresh(*silence, [])[1]
+            self._onward = function.get_concrete_function(*silence, state)
             if state:
-                self._onward(silence, tf.constant(0.0), state)
+                self._onward(*silence, state)
 
     def __call__(self, step: np.ndarray) -> np.ndarray:
         """`[step_samples]` to the next `[NOTE_HEADS and any parts, frames, 88]`, from frame 0."""
         self._audio = np.concatenate([self._audio[len(step) :], step], dtype=np.float32)
-        self._follow_level_and_tuning(step)
+        self._follower.feed(step)
+        gain, tuning, velocity_scale = self._follower.before(self._lag_s)
+        if (
+            abs(20 * np.log10(gain / self._gain)) > _GAIN_SLACK_DB
+            or abs(tuning - self._tuning) > _TUNING_SLACK_SEMITONES
+        ):
+            self._gain, self._tuning, self._state = gain, tuning, []
         audio = tf.constant(np.float32(self._gain) * self._audio)
         graph = self._onward if self._state else self._afresh
         with self._executor():
-            heads, self._state = graph(audio, tf.constant(self._tuning, tf.float32), self._state)
+            heads, self._state = graph(
+                audio, tf.constant(self._tuning), tf.constant(velocity_scale), self._state
+            )
         skipped = min(self._frames_to_skip, self._model.stream_step_frames)
         self._frames_to_skip -= skipped
         return heads.numpy()[:, skipped:]
@@ -109,28 +166,3 @@ class LivePredictor:
         """Runs a small model on one thread: its ops take less time than a change of thread."""
         is_small = self._model.fills_a_core and not visible_gpus()
         return tf.experimental.function_executor_type("SINGLE_THREADED_EXECUTOR" * is_small)
-
-    def _follow_level_and_tuning(self, step: np.ndarray) -> None:
-        if not step.any():
-            return
-        step_s = len(step) / SAMPLE_RATE_HZ
-        kept, levels = 0.5 ** (step_s / _HALF_LIFE_S), block_levels(step).astype(np.float64)
-        self._levels = kept * self._levels + [levels.sum(), np.sum(levels**2)]
-        total, squares = self._levels
-        rms, tuning = max(sums_to_level(total, squares), SILENCE_RMS), self._tuning
-        self._votes *= kept
-        self._unvoted_samples += len(step)
-        if self._estimates_tuning and self._unvoted_samples >= _VOTING_SAMPLES:
-            self._unvoted_samples = 0
-            windows = self._audio[-_VOTING_SAMPLES:].reshape(-1, WINDOW_SAMPLES)
-            self._votes += tuning_votes(windows).numpy()
-            if total / rms * step_s >= _LEAST_TUNED_S:
-                tuning = float(votes_to_tuning(self._votes).semitones)
-                nearest = tuning + round(self._tuning - tuning)
-                tuning = nearest if abs(nearest) < _MOST_SEMITONES else tuning
-        gain = level_gain(rms, self._model.target_rms)
-        if (
-            abs(20 * np.log10(gain / self._gain)) > _GAIN_SLACK_DB
-            or abs(tuning - self._tuning) > _TUNING_SLACK_SEMITONES
-        ):
-            self._gain, self._tuning, self._state = gain, tuning, []

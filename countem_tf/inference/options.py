@@ -24,7 +24,7 @@ SOUND_HELP = (
 )
 SEPARATE_HELP = "Give each part its own MIDI track, and a column in the CSV."
 PARTS_HELP = "Keep only these of the model's parts, as A,B."
-TUNING_HELP = "How far the recordings lie above A440; -101 is A415. Default: estimated for each."
+TUNING_HELP = "How far the recordings lie above A440; -101 is A415. Default: followed in each."
 
 
 @dataclass(frozen=True)

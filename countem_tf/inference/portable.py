@@ -1,5 +1,9 @@
-"""A model as one LiteRT or ONNX file: audio in, activations out, and the metadata to use them."""
+"""A model as one LiteRT or ONNX file: audio in, activations out, and the metadata to use them.
 
+Each file holds a second model of its own format, which finds the `Passages` of a whole recording.
+"""
+
+import base64
 import io
 import json
 import logging
@@ -11,10 +15,12 @@ from typing import Any
 import tensorflow as tf
 
 from countem_tf.audio.level import BLOCK_SAMPLES
-from countem_tf.inference import parts
+from countem_tf.inference import measures, parts
 from countem_tf.inference.chunks import to_activations
 from countem_tf.inference.decode import PEAK_RADIUS_S, SLOW_START_S, shortest_note_s, whole_frames
+from countem_tf.inference.following import follow_recording
 from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
+from countem_tf.models.portable import dft_power
 from countem_tf.notes import LOWEST_PITCH
 from countem_tf.system.scratch import plain_temporary_files
 from countem_tf.timing import SAMPLE_RATE_HZ, seconds_to_frames
@@ -27,31 +33,59 @@ _ONNX_OPSET = 17
 
 
 def to_litert(model: Transcriber) -> bytes:
-    """The file ends in a zip archive with `metadata.json`, as is usual for LiteRT."""
+    """As is usual for LiteRT, the file ends in a zip: `passages.tflite`, `metadata.json`."""
     module = tf.Module()
     module.weights = [variable.value for variable in model.variables]
-    function = _function(model).get_concrete_function()
-    with (
-        redirect_stdout(io.StringIO()),
-        warnings.catch_warnings(action="ignore"),
-        plain_temporary_files(),
-    ):
-        converter = tf.lite.TFLiteConverter.from_concrete_functions([function], module)
-        file = io.BytesIO(converter.convert())
+
+    def convert(function: Any) -> bytes:
+        with (
+            redirect_stdout(io.StringIO()),
+            warnings.catch_warnings(action="ignore"),
+            plain_temporary_files(),
+        ):
+            traced = [function.get_concrete_function()]
+            return tf.lite.TFLiteConverter.from_concrete_functions(traced, module).convert()
+
+    file = io.BytesIO(convert(_function(model)))
     with zipfile.ZipFile(file, "a") as archive:
+        archive.writestr(zipfile.ZipInfo("passages.tflite"), convert(_passages(model)))
         archive.writestr(zipfile.ZipInfo("metadata.json"), json.dumps(_metadata(model), indent=1))
     return file.getvalue()
 
 
 def to_onnx(model: Transcriber) -> bytes:
-    """Each value of the file's metadata is JSON."""
+    """Each value of the file's metadata is JSON. That of `passages.onnx` is a model, in Base64."""
     import onnx
     import tf2onnx
 
+    def convert(function: Any) -> Any:
+        return tf2onnx.convert.from_function(function, function.input_signature, opset=_ONNX_OPSET)[
+            0
+        ]
+
     logging.getLogger("tf2onnx").setLevel(logging.ERROR)
-    graph, _ = tf2onnx.convert.from_function(_function(model), _INPUTS, opset=_ONNX_OPSET)
-    onnx.helper.set_model_props(graph, {k: json.dumps(v) for k, v in _metadata(model).items()})
+    graph, inner = convert(_function(model)), convert(_passages(model)).SerializeToString()
+    metadata = {"passages.onnx": base64.b64encode(inner).decode(), **_metadata(model)}
+    onnx.helper.set_model_props(graph, {k: json.dumps(v) for k, v in metadata.items()})
     return graph.SerializeToString()
+
+
+def _passages(model: Transcriber) -> Any:
+    def power_of(windows: tf.Tensor) -> tf.Tensor:
+        power, rows = dft_power(tf.transpose(windows), measures.WINDOW_SAMPLES)
+        return tf.transpose(tf.gather(power, rows[: measures.NUM_BINS]))
+
+    def find(audio: tf.Tensor) -> dict[str, tf.Tensor]:
+        start_s, gain, semitones, velocity_scale = follow_recording(
+            lambda start, stop: audio[start:stop],
+            tf.size(audio),
+            model.target_rms,
+            model.default_tuning_semitones,
+            lambda piece: measures.measure(piece, power_of),
+        ).passages
+        return {"passages": tf.stack([start_s, gain, 100 * semitones, velocity_scale], 1)}
+
+    return tf.function(find, input_signature=_INPUTS[:1], autograph=False)
 
 
 def _function(model: Transcriber) -> Any:

@@ -2,26 +2,18 @@
 
 import functools
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable
 from concurrent.futures import Future, ThreadPoolExecutor
-from dataclasses import replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
 import tensorflow as tf
 from tqdm import tqdm
 
-from countem_tf.audio.level import level_gain, level_rms
 from countem_tf.errors import InputError
 from countem_tf.inference.activations import Activations
-from countem_tf.inference.chunks import head_shape, plan_chunks, predict_chunk
-from countem_tf.inference.tuning import (
-    WINDOW_SAMPLES,
-    Tuning,
-    tuning_votes,
-    votes_to_tuning,
-    window_starts,
-)
+from countem_tf.inference.chunks import head_shape, plan_chunks, predict_chunk, to_whole
+from countem_tf.inference.following import Course, follow_recording
 from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
 from countem_tf.system.cores import usable_cores
 from countem_tf.system.devices import visible_gpus
@@ -31,7 +23,6 @@ from countem_tf.timing import samples_to_num_frames
 _LEAST_CHUNKS_IN_FLIGHT = 2
 # Short recordings that are begun ahead of the caller, for each thread.
 _SHORT_AHEAD = 3
-_TUNING_WINDOWS_AT_A_TIME = 16
 _PROGRESS_AFTER_S = 3.0
 _GPU_MULTIPLE_FRAMES = 128
 
@@ -46,9 +37,6 @@ class StoredAudio(Protocol):
     @property
     def num_samples(self) -> int: ...
 
-    @property
-    def level_rms(self) -> float: ...
-
     def read(self, start: int, stop: int) -> np.ndarray:
         """Float32 `[stop - start]`, with zeros beyond the recording's ends."""
 
@@ -62,10 +50,6 @@ class AudioInMemory:
         self._samples = np.asarray(samples, np.float32)
         self.num_samples = len(self._samples)
 
-    @property
-    def level_rms(self) -> float:
-        return level_rms(self._samples)
-
     def read(self, start: int, stop: int) -> np.ndarray:
         before = max(-start, 0)
         inside = self._samples[start + before : stop]
@@ -77,7 +61,6 @@ class _Begun(NamedTuple):
     """A recording that is being predicted. Each round fills in one chunk for each replica."""
 
     activations: Activations
-    tuning: Future[Tuning]
     rounds: list[Future[None]]
 
 
@@ -87,7 +70,7 @@ class Predictor:
     With a `strategy`, each of this process's replicas takes a share of every recording. Workers do
     not talk to each other here, so each may predict recordings of its own.
 
-    It listens at `tuning_cents`, or else at the model's default, which may be to estimate it.
+    It listens at `tuning_cents`, or else at the model's default, which may be to follow it.
     """
 
     def __init__(
@@ -104,7 +87,7 @@ class Predictor:
         self._heads += ("part",) * ("part" in heads and bool(model.parts))
         self._strategy = strategy
         self._num_replicas = 1 if strategy is None else len(strategy.extended.worker_devices)
-        self._estimated_tunings: dict[str, Tuning] = {}
+        self._courses: dict[str, Course] = {}
         self._has_a_core_each = model.fills_a_core and not visible_gpus()
         signature = [tf.TensorSpec([None], tf.float32)] * self._num_replicas
         self._graph = tf.function(self._predict_round, autograph=False).get_concrete_function(
@@ -156,32 +139,35 @@ class Predictor:
             name: np.empty((num_frames, *head_shape(model, name)), np.float32)
             for name in self._heads
         }
-        gain = np.float32(level_gain(source.level_rms, model.target_rms))
-        # The pool works in order, so this is under way before any chunk waits for it.
-        tuning = pool.submit(self._tuning_of, source, gain)
+        passages, tuning, is_steady = self._course_of(source)
 
         def run(chunks: list[list[int]]) -> None:
-            semitones = tf.constant(tuning.result().semitones, tf.float32)
+            _, gain, semitones, velocity_scale = (column[chunks[0][-1]] for column in passages)
             audio = [tf.constant(gain * self._read(source, *chunk[:2])) for chunk in chunks]
             is_inside = chunks[0][0] > 0 and chunks[-1][1] < source.num_samples
             # Digital silence, as in a stem's rests, is the same in every frame: one is enough.
             if is_silent := is_inside and not any(map(np.any, audio)):
                 audio = [tf.zeros(2 * model.context_frames * model.hop_samples)] * len(audio)
             warmed.result()
-            results = self._graph(semitones, *audio)
-            for outputs, (start, _, skip, length) in zip(results, chunks, strict=True):
+            results = self._graph(tf.constant(semitones), *audio)
+            for outputs, (start, _, skip, length, _) in zip(results, chunks, strict=True):
                 first = start // model.hop_samples + skip
                 kept = model.context_frames if is_silent else slice(skip, skip + length)
-                for name, values in outputs.items():
-                    heads[name][first : first + length] = values.numpy()[kept]
+                found = {name: values.numpy()[kept] for name, values in outputs.items()}
+                for name, values in to_whole(found, velocity_scale).items():
+                    heads[name][first : first + length] = values
 
-        multiple = self._chunks_side_by_side(num_frames)
-        plan = np.stack(plan_chunks(model, source.num_samples, multiple), axis=1)
-        return _Begun(
-            replace(Activations(model.hop_samples, heads["onset"]), **heads),  # type: ignore[arg-type]
-            tuning,
-            [pool.submit(run, row) for row in plan.reshape(-1, self._num_replicas, 4).tolist()],
+        multiple = self._chunks_side_by_side(num_frames // len(passages.start_s))
+        plan = np.stack(plan_chunks(model, source.num_samples, multiple, passages.start_s), axis=1)
+        activations = Activations(
+            model.hop_samples,
+            tuning_semitones=float(tuning),
+            has_steady_tuning=bool(is_steady),
+            passages=passages,
+            **heads,
         )
+        rounds = plan.reshape(-1, self._num_replicas, plan.shape[1]).tolist()
+        return _Begun(activations, [pool.submit(run, chunks) for chunks in rounds])
 
     def _read(self, source: StoredAudio, start: int, stop: int) -> np.ndarray:
         """cuDNN tunes its kernels anew for each shape, so on a GPU a chunk has one of a few."""
@@ -201,15 +187,13 @@ class Predictor:
         # A recording may be the only one, so it is cut up to twice as finely to fill the cores.
         return min(usable_cores(), -(-2 * num_frames // self._model.chunk_frames))
 
-    def _tuning_of(self, source: StoredAudio, gain: np.float32) -> Tuning:
-        if self._tuning is not None:
-            return Tuning(self._tuning, is_steady=True)
-        if (tuning := self._estimated_tunings.get(source.key)) is None:
-            votes = sum(tuning_votes(windows).numpy() for windows in _tuning_windows(source, gain))
-            tuning = Tuning(*(value.item() for value in votes_to_tuning(votes)))
+    def _course_of(self, source: StoredAudio) -> Course:
+        if (course := self._courses.get(source.key)) is None:
+            target_rms = self._model.target_rms
+            course = follow_recording(source.read, source.num_samples, target_rms, self._tuning)
             if source.key:
-                self._estimated_tunings[source.key] = tuning
-        return tuning
+                self._courses[source.key] = course
+        return course
 
     def _predict_round(self, tuning: tf.Tensor, *audio: tf.Tensor) -> list[Heads]:
         """One chunk for each replica."""
@@ -235,13 +219,6 @@ def shared_predictor(
     return Predictor(model, (*NOTE_HEADS, *["part"] * with_parts), tuning_cents=tuning_cents)
 
 
-def _tuning_windows(source: StoredAudio, gain: np.float32) -> Iterator[np.ndarray]:
-    """`[windows, WINDOW_SAMPLES]`, a few at a time to bound the memory."""
-    starts = window_starts(source.num_samples)
-    for some in np.array_split(starts, -(-len(starts) // _TUNING_WINDOWS_AT_A_TIME)):
-        yield gain * np.stack([source.read(start, start + WINDOW_SAMPLES) for start in some])
-
-
 def _finish(begun: _Begun) -> Activations:
     for predicted in tqdm(
         begun.rounds,
@@ -257,5 +234,4 @@ def _finish(begun: _Begun) -> Activations:
                 "the device ran out of memory while listening. Close what else is using it, or "
                 "hide the GPU with CUDA_VISIBLE_DEVICES=-1."
             ) from error
-    semitones, is_steady = begun.tuning.result()
-    return replace(begun.activations, tuning_semitones=semitones, has_steady_tuning=is_steady)
+    return begun.activations

@@ -25,7 +25,7 @@ def portable_spectra(audio: tf.Tensor, hop_samples: int, tuning_semitones: tf.Te
         framed = tf.concat(
             [pieces[:, i : i + 1 - span or None : hop_samples // piece] for i in steps], axis=0
         )
-        power, rows = _power(framed * harmonics.padded_window(window_samples)[:, None], length)
+        power, rows = dft_power(framed * harmonics.padded_window(window_samples)[:, None], length)
         for bins in harmonics.BANDS:
             low, high = harmonics.band_reach(window_samples, bins) * [1 / _MOST_RATIO, _MOST_RATIO]
             fft_bins = np.arange(len(rows))[max(int(low), 0) : int(high) + 1]
@@ -34,7 +34,7 @@ def portable_spectra(audio: tf.Tensor, hop_samples: int, tuning_semitones: tf.Te
     return tf.transpose(harmonics.power_to_level(tf.concat(parts, axis=0)))[tf.newaxis]
 
 
-def _power(framed: tf.Tensor, length: int) -> tuple[tf.Tensor, np.ndarray]:
+def dft_power(framed: tf.Tensor, length: int) -> tuple[tf.Tensor, np.ndarray]:
     """The DFT's power of `[length, frames]` as `[rows, frames]`, and the row of each FFT bin.
 
     It is one Cooley-Tukey step, as two matrix products. With N = P R, n = R p + r and k = a + P b:

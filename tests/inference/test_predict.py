@@ -46,9 +46,12 @@ def test_chunked_equals_unchunked(compact, num_samples):
 
 @pytest.mark.parametrize("multiple", [1, 3])
 @pytest.mark.parametrize("num_samples", [0, 5000, 40 * 512, 3_000_000_000])
-def test_chunks_tile_the_recording(num_samples, multiple):
+@pytest.mark.parametrize("start_s", [[0], [0, 0.256, 1.28]])
+def test_chunks_tile_the_recording(num_samples, multiple, start_s):
     model = ToneTranscriber()
-    start, stop, skip, length = map(np.array, plan_chunks(model, num_samples, multiple))
+    start, stop, skip, length, passage = plan_chunks(model, num_samples, multiple, start_s)
+    first_s = (start + 512 * skip) / 16_000
+    assert (np.searchsorted(start_s, first_s + 1e-6) - 1 == passage)[length > 0].all()
     assert len(start) % multiple == 0
     assert length.max() <= model.chunk_frames
     assert length.sum() == num_samples // 512 + 1

@@ -94,7 +94,7 @@ def test_a_doubtful_tuning_is_reported_with_the_flag_that_mends_it(cents, tmp_pa
 def test_a_stored_recording_is_estimated_once(predictor, tmp_path, monkeypatch):
     sharp, flat = (store_audio(tmp_path / f"{c}.pcm", tune(c)) for c in (20, -20))
     first = [predictor(audio).tuning_semitones for audio in (sharp, flat)]
-    monkeypatch.delattr("countem_tf.inference.predict.tuning_votes")
+    monkeypatch.delattr("countem_tf.inference.predict.follow_recording")
     assert [predictor(audio).tuning_semitones for audio in (sharp, flat)] == first
     assert first == pytest.approx([0.2, -0.2], abs=0.04)
 
