@@ -179,4 +179,5 @@ def _label(labeler: Labeler, model: "Transcriber", name: str, heard: Activations
         notes = notes_at(model, heard, *np.nonzero(onsets))
     if not np.isfinite(distance):
         raise InputError(f"{name}: the labeler's distance is {distance}. It must be finite.")
-    return Estimate(Labels(notes, tuning_semitones=heard.tuning_semitones), float(distance))
+    labels = Labels(notes, tuning_semitones=heard.tuning_semitones, passages=heard.passages)
+    return Estimate(labels, float(distance))

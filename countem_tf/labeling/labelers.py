@@ -59,7 +59,7 @@ def label_pair(pair: Pair) -> Labels:
     if name != "supervised" and not hears_partials(pair.peaks, labels.notes):
         sounding = unlabelled_sustain(labels.notes, heard, pair.model.sustain_threshold)
         labels = replace(labels, sounding=sounding)
-    return replace(labels, tuning_semitones=heard.tuning_semitones)
+    return replace(labels, tuning_semitones=heard.tuning_semitones, passages=heard.passages)
 
 
 def _check(pair: Pair) -> Verdict:

@@ -4,6 +4,9 @@ from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from countem_tf.inference.passages import Passages
 from countem_tf.notes import Notes
 
 
@@ -24,6 +27,8 @@ class Labels:
     sounding: Notes = field(default_factory=Notes.of)
     #: Where a label is a unison, the notes of the parts other than its own.
     doubles: Notes = field(default_factory=Notes.of)
+    #: The level and tuning of each place, if a model has listened. They overrule the whole's.
+    passages: Passages | None = None
 
     @cached_property
     def by_part(self) -> Notes:
@@ -39,10 +44,12 @@ class Labels:
         tables = {f.name: getattr(self, f.name) for f in fields(self) if f.type is Notes}
         rows = {name: x.rows() for name, x in tables.items() if len(x) or x is self.notes}
         columns = {name: tables[name].columns_to_tree() for name in ("notes", "doubles")}
-        return {"rows": rows, "columns": columns, "tuning_semitones": self.tuning_semitones}
+        tree = {"rows": rows, "columns": columns, "tuning_semitones": self.tuning_semitones}
+        return tree | ({"passages": np.array(self.passages)} if self.passages else {})
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "Labels":
         columns = tree.get("columns", {})
         tables = {n: Notes.from_tree(rows, columns.get(n, {})) for n, rows in tree["rows"].items()}
-        return cls(**tables, tuning_semitones=tree["tuning_semitones"])
+        passages = Passages(*tree["passages"]) if "passages" in tree else None
+        return cls(**tables, tuning_semitones=tree["tuning_semitones"], passages=passages)
