@@ -13,6 +13,7 @@ import tensorflow as tf
 from countem_tf.audio.cache import CachedAudio
 from countem_tf.audio.level import level_gain
 from countem_tf.errors import InputError
+from countem_tf.inference.passages import Passages
 from countem_tf.labeling.labels import Labels
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import VELOCITY_DB_PER_DECADE, Notes
@@ -49,7 +50,8 @@ class Crops:
         self._model, self._recordings, self._settings = model, recordings, settings
         #: What stopped the reading of a crop. tf.data itself passes on only an error's text.
         self.failure: InputError | None = None
-        self._ends = np.cumsum(weights or [audio.num_samples for audio, _ in recordings])
+        self._weights = weights or [audio.num_samples for audio, _ in recordings]
+        self._ends = np.cumsum(self._weights)
         hops = round(seconds_to_frames(settings.crop_seconds, model.hop_samples))
         self._crop_samples = hops * model.hop_samples
         half = self._crop_samples // 2 + MARGIN_SAMPLES
@@ -103,26 +105,29 @@ class Crops:
         position = rng.integers(self._ends[-1])
         index = np.searchsorted(self._ends, position, side="right")
         audio, labels = self._recordings[index]
+        share = (self._ends[index] - position) / self._weights[index]
+        first, stop, gain, tuning, velocity_scale = self._passage(audio, labels, 1 - share)
         semitones = rng.integers(
             -settings.pitch_shift_semitones, settings.pitch_shift_semitones + 1
         )
         detune = settings.detune_semitones * rng.uniform(-1, 1)
-        length = source_length(self._padded_samples, semitones + detune - labels.tuning_semitones)
+        length = source_length(self._padded_samples, semitones + detune - tuning)
 
         speed = length / self._padded_samples
-        spare = max(0, audio.num_samples - round(self._crop_samples * speed))
+        spare = max(0, stop - first - round(self._crop_samples * speed))
         # Drawing past both ends gives the first and last notes their share of crops.
-        start = np.clip(rng.integers(-length // 4, spare + length // 4), 0, spare)
+        start = first + np.clip(rng.integers(-length // 4, spare + length // 4), 0, spare)
         start -= round(MARGIN_SAMPLES * speed)
         gain_db = settings.gain_db * rng.uniform(-1, 1)
-        gain = level_gain(audio.level_rms, self._model.target_rms) * 10 ** (gain_db / 20)
+        gain *= 10 ** (gain_db / 20)
 
         start_s, end_s = start / SAMPLE_RATE_HZ, (start + length) / SAMPLE_RATE_HZ
-        whole = Notes.of([0], [audio.num_samples / SAMPLE_RATE_HZ], [0])
+        whole = Notes.of([0], [stop / SAMPLE_RATE_HZ], [0])
         spans = labels.all_notes, labels.ignored, whole, labels.sounding, self._played[index]
         tables = [_near(notes, start_s, end_s) for notes in spans]
         # Velocities follow the gain, or it would teach the model that loudness says nothing.
         velocity = tables[0][:, 3]
+        velocity /= velocity_scale
         velocity[:] = np.minimum(velocity * 10 ** (gain_db / VELOCITY_DB_PER_DECADE), 127)
         try:
             samples = audio.read(start, start + length) * np.float32(gain)
@@ -132,6 +137,17 @@ class Crops:
         taught = self._taught[index] if self._taught else ()
         is_taught = np.array([name in taught for name in self._model.em_heads], np.float32)
         return [samples, np.array(semitones, np.float32), is_taught, *tables]
+
+    def _passage(
+        self, audio: CachedAudio, labels: Labels, share: float
+    ) -> tuple[int, int, float, float, float]:
+        """The first sample, stop and `Passages` values of the one at this share of a recording."""
+        gain = level_gain(audio.level_rms, self._model.target_rms)
+        passages = labels.passages or Passages.steady(gain, labels.tuning_semitones)
+        index = passages.index_at(share * audio.num_samples / SAMPLE_RATE_HZ)
+        edges = [*np.rint(passages.start_s * SAMPLE_RATE_HZ).astype(int), audio.num_samples]
+        gain, tuning, velocity_scale = (float(column[index]) for column in passages[1:])
+        return edges[index], min(edges[index + 1], edges[-1]), gain, tuning, velocity_scale
 
 
 def _with_part_numbers(labels: Labels, model: Transcriber) -> Notes:
