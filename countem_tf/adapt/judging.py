@@ -7,6 +7,7 @@ model would repeat its own mistakes, and seem perfect.
 
 from collections.abc import Collection, Mapping
 from dataclasses import astuple, replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from countem_tf.evaluation.agreement import agreement_percent, tally
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.parts import separate
+from countem_tf.inference.passages import Passages
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.masks import is_sounding
 from countem_tf.models.contract import Transcriber
@@ -42,7 +44,7 @@ class HeldOut:
         settings: TrainSettings,
     ) -> None:
         assert verdict.score is not None
-        self._start_s, self._ignored, self._settings = start_s, labels.ignored, settings
+        self._ignored, self._settings = labels.ignored, settings
         self._score, labeler = verdict.score, settings.labels.labeler
         is_checked = verdict.worst not in (Finding.UNSURE, Finding.UNCHECKED)
         self.is_vouched_for = is_checked or labeler == "supervised"
@@ -57,12 +59,20 @@ class HeldOut:
         self._parts = _parts_known(self._score, labels, start_s, labeler)
         self._known = self._score if isinstance(self._score, Counts) else by_labels
 
-        # As in training, the same resampling undoes the recording's tuning.
-        tuning = labels.tuning_semitones - (settings.labels.tuning_cents or 0) / 100
-        self._speed = 2 ** ((-settings.pitch_shift_semitones - tuning) / 12)
-        samples = audio.read(round(start_s * SAMPLE_RATE_HZ), audio.num_samples)
+        # As in training, the same resampling undoes each passage's tuning.
+        passages = labels.passages or Passages.steady(1, labels.tuning_semitones)
+        own = slice(passages.index_at(start_s), None)
+        tunings = passages.tuning_semitones[own] - (settings.labels.tuning_cents or 0) / 100
+        speeds = 2 ** ((-settings.pitch_shift_semitones - tunings.astype(float)) / 12)
+        self._edges_s = np.r_[
+            start_s, passages.start_s[own][1:], audio.num_samples / SAMPLE_RATE_HZ
+        ]
+        self._lowered_edges_s = np.r_[0, np.cumsum(np.diff(self._edges_s) / speeds)]
+        self._speed = float(np.average(speeds, weights=np.diff(self._edges_s).clip(1e-9)))
+        spans = pairwise(np.rint(self._edges_s * SAMPLE_RATE_HZ))
+        pieces = [soxr.resample(audio.read(*x), s, 1) for x, s in zip(spans, speeds, strict=True)]
         path = settings.audio_dir / "held_out" / f"{audio.key}-{start_s:.3f}-{self._speed:.6f}.pcm"
-        self.audio = store_audio(path, soxr.resample(samples, self._speed, 1))
+        self.audio = store_audio(path, np.concatenate(pieces))
 
     def measure(self, model: Transcriber, lowered: Activations) -> tuple[np.ndarray, Any, Any]:
         """The tally, the fields of the score's `Fit`, and each part's tally over all keys.
@@ -85,7 +95,7 @@ class HeldOut:
         return found, astuple(fit), parts
 
     def _in_time(self, lowered: Notes) -> Notes:
-        onset_s = self._start_s + self._speed * lowered.onset_s
+        onset_s = np.interp(lowered.onset_s, self._lowered_edges_s, self._edges_s)
         return self._unless_ignored(replace(lowered, onset_s=onset_s, offset_s=onset_s))
 
     def _unless_ignored(self, notes: Notes) -> Notes:
