@@ -10,6 +10,7 @@ import numpy as np
 from countem_tf.alignment.verdicts import Verdict
 from countem_tf.audio.encode import file_to_mp3
 from countem_tf.inference.activations import Activations
+from countem_tf.inference.passages import Passages
 from countem_tf.notes import LOWEST_PITCH, Notes
 from countem_tf.report.advice import explain
 from countem_tf.report.player import Kind, Version, player_data, version
@@ -95,7 +96,9 @@ def _shown(
     duration_s = frames_to_seconds(len(activations.onset), activations.hop_samples)
     tuning = activations.tuning_semitones
     player = player_data(mp3, duration_s, tuning, versions, bars=bars, midi=midi)
-    return {"heard": heard, "cents": round(100 * tuning), "player": player}
+    passages = activations.passages or Passages.steady(1, tuning)
+    player["tunings"] = np.c_[passages.start_s, 100 * passages.tuning_semitones].round(1).tolist()
+    return {"heard": heard, "range_cents": passages.range_cents, "player": player}
 
 
 def _places(found: "Differences") -> Iterator[tuple[int, list[_Difference]]]:

@@ -18,8 +18,9 @@ const IS_IN_GRAPH = BROWSER === "Firefox";
 const [LIMITER_DELAY_S, LIMITER_GAIN] = [0.006, 1.4];
 
 export class Transport {
-  constructor(audioUrl, duration, cents) {
-    Object.assign(this, { duration, cents, balance: 0.5, loop: null, notes: null });
+  // `tunings` has the start and the cents of each passage, where they are known.
+  constructor(audioUrl, duration, cents, tunings = []) {
+    Object.assign(this, { duration, cents, tunings, balance: 0.5, loop: null, notes: null });
     this.audio = new Audio(audioUrl);
     this.restart();
     for (const name of ["seeking", "pause", "waiting", "ratechange"]) {
@@ -127,6 +128,7 @@ export class Transport {
         : this.notes.startingIn(this.scheduledUntil, until);
     for (const note of due) {
       const start = Math.max(origin + note.onset / speed, context.currentTime);
+      this.synth.cents = this.tunings.findLast(([from]) => from <= note.onset)?.[1] ?? this.cents;
       this.synth.play(note, start, origin + Math.min(note.offset, end) / speed);
     }
     this.scheduledUntil = Math.max(until, this.scheduledUntil ?? 0);
