@@ -90,6 +90,7 @@ def surroundings(
     slam = (rng.standard_normal(len(time_s)) + 2 * np.sin(2 * np.pi * 90 * time_s)) / 1e4**time_s
     slam *= 100 * np.abs(clip).max() / np.abs(slam).max()
     loud, pause = other * 100 * clip.std() / other.std(), np.zeros(3 * SAMPLE_RATE_HZ)
+    yield "after a second of silence", [0 * slam, clip], 1
     yield "after a slam 40 dB louder", [slam, clip], 1
     yield "5 s of it, between two slams", [slam, clip[: 5 * SAMPLE_RATE_HZ], slam], 1
     yield "after music 20 dB louder", [loud / 10, clip], 1

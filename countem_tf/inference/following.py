@@ -58,9 +58,8 @@ def follow_recording(
             for x in (first, stop)
         )
         audio = ops.concat([spread[first * WINDOW_SAMPLES : stop * WINDOW_SAMPLES], read(*span)], 0)
-        return ops.convert_to_tensor(measure(audio))[
-            2 * (window - first) : 2 * (stop - first)
-        ], stop
+        rows = ops.convert_to_tensor(measure(audio))
+        return rows[2 * (window - first) : 2 * (stop - first)], stop
 
     rows = collect(lead + num_samples // WINDOW_SAMPLES + 1, measure_piece, [measures.NUM_MEASURES])
     votes = ops.reduce_sum(rows[: 2 * lead, VOTES], 0)

@@ -54,9 +54,8 @@ class LiveFollower:
         self._blocks = np.vstack([self._blocks, row])
         self._unfollowed += 1
         self._num_novel += is_novel(row)
-        is_loud = row[measures.LEVEL] * self._passages.gain[-1] > _LOUD_RATIO * (
-            self._target_rms or np.inf
-        )
+        heard_rms = row[measures.LEVEL] * self._passages.gain[-1]
+        is_loud = heard_rms > _LOUD_RATIO * (self._target_rms or np.inf)
         if self._unfollowed < _FOLLOW_BLOCKS and not is_loud and len(self._blocks) > _FOLLOW_BLOCKS:
             return
         self._blocks, self._unfollowed = self._blocks[-_MEMORY_BLOCKS:], 0

@@ -16,7 +16,7 @@ from countem_tf.models.ops import collect, ops_for
 # The least mean resultant length of the peaks' offsets from the semitone grid: it is 1 if all have
 # one offset, and near 0 in noise. Instruments lie above this, and amateur singers below it.
 _LEAST_AGREEMENT = 0.45
-# Where neither the whole nor one stretch has a tuning, another may well have one by chance.
+# In a recording of one level and no tuning, a singer may well hold one for a while by chance.
 _LEAST_BESIDE_SINGING = 0.65
 # Changes are sought among straight lines: each of these drifts, from each of these offsets.
 _DRIFTS_CENTS_A_S = np.array([0, 0.4, -0.4, 1, -1, 2, -2, 3.2, -3.2, 4.5, -4.5, 6, -6], np.float32)
@@ -59,8 +59,9 @@ def follow_tuning(votes: Any, say: Any, heard_rms: Any, all_votes: Any, near: fl
     is_new = ops.pad(ops.cast(abs(heard_rms[1:] - heard_rms[:-1]) > 0, "float32"), [[1, 0]])
     prices = 1 - (1 - _NEW_LEVEL_PRICE) * is_new
     edges, states = find_changes(costs, np.abs(np.sign(_STATE_DRIFTS)), prices)
-    has_untuned = (ops.reduce_max(states) > _STATE_DRIFTS.size - 2) & (is_steady < 1)
-    least = ops.where(has_untuned, _LEAST_BESIDE_SINGING, _LEAST_AGREEMENT)
+    has_untuned = ops.reduce_max(states) > _STATE_DRIFTS.size - 2
+    is_one_singer = has_untuned & (is_steady + ops.reduce_sum(is_new) < 1)
+    least = ops.where(is_one_singer, _LEAST_BESIDE_SINGING, _LEAST_AGREEMENT)
 
     def stretch(index: Any, state: Any) -> tuple[Any, ...]:
         before, reach = state[0], state[1]
