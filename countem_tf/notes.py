@@ -131,6 +131,11 @@ class Notes:
         """`[n]`: whether a written note may or may not be played."""
         return self.column("doubt") != ""
 
+    @property
+    def may_be_pianos(self) -> np.ndarray:
+        """`[n]`: whether a note's program is one of General MIDI's pianos, or is not known."""
+        return self.column("program") < 8
+
     def likely(self) -> "Notes":
         """Without the notes that are left out."""
         is_left_out = self.column("is_left_out")

@@ -159,10 +159,11 @@ def _claim(folder: OutputFolder, path: Path) -> list[Path]:
 
 
 def _read(path: Path, hearing: dict[str, Any]) -> Notes:
-    """A file's notes, in parts if the model knows any, and its pedal."""
+    """A file's notes, with their parts and the pedal if the model knows them."""
     if _is_midi(path):
         return read_played_midi(path)
-    hearing = {"separate": bool(to_model(hearing.get("model")).parts), **hearing}
+    model = to_model(hearing.get("model"))
+    hearing = {"separate": bool(model.parts), "pedal": "pedal" in model.all_heads, **hearing}
     if not len(notes := transcribe(path, **hearing)):
         raise InputError(f"{path}: no notes were heard. If it has any, lower --onset_threshold.")
     return notes

@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, TypeAlias, TypedDict, Unpack, overload
 
@@ -45,6 +46,7 @@ class NoteKeywords(TypedDict, total=False):
     min_note_seconds: float | None
     separate: bool
     parts: str | Iterable[str]
+    pedal: bool
 
 
 class _Keywords(NoteKeywords, total=False):
@@ -79,7 +81,8 @@ def transcribe(
 
     `lowest_pitch`, `highest_pitch` (MIDI numbers or names) and `min_note_seconds` leave notes out,
     and `monophonic` keeps one at a time. With `bends` the notes have their `cents` and `bends`.
-    With `separate` they have their `part`, and `parts` keeps only those named.
+    With `separate` they have their `part`, and `parts` keeps only those named. With `pedal`
+    they have `pedal_s`, `[presses, 2]`: when the sustain pedal goes down and up.
     """
     check_onset_threshold(onset_threshold)
     if unknown := sorted(options.keys() - NoteKeywords.__optional_keys__):
@@ -188,11 +191,14 @@ def _to_notes(
 ) -> Notes:
     from countem_tf.inference.decode import decode_notes
     from countem_tf.inference.parts import keep_parts, separate
+    from countem_tf.inference.pedal import decode_pedal
 
-    notes = decode_notes(model, activations, onset_threshold)
-    if options.needs_parts:
-        notes = separate(model, activations, notes)
-    kept = select_notes(keep_parts(model, notes, options), activations, options)
+    notes = played = decode_notes(model, activations, onset_threshold)
+    if model.parts and (options.needs_parts or options.pedal):
+        played = keep_parts(model, separate(model, activations, notes), options)
+    kept = select_notes(played if options.needs_parts else notes, activations, options)
+    if options.pedal:
+        kept = replace(kept, pedal_s=decode_pedal(activations, played))
     if not options.bends:
         return kept
     from countem_tf.inference.bends import measure_bends
@@ -207,12 +213,15 @@ def _predictor(
 ) -> "Predictor":
     """With no `options` it gives all that the model has."""
     from countem_tf.inference.parts import check_parts
+    from countem_tf.inference.pedal import check_pedal
     from countem_tf.inference.predict import shared_predictor
 
     if options and options.needs_parts:
         check_parts(model, options.parts)
+    if options and options.pedal:
+        check_pedal(model)
     return shared_predictor(
-        model, tuning_cents, options.needs_parts if options else bool(model.parts)
+        model, tuning_cents, not options or options.needs_parts or options.pedal
     )
 
 

@@ -34,6 +34,7 @@ def define_flags(flag_values: flags.FlagValues) -> None:
     define("separate", False, options.SEPARATE_HELP)
     define("parts", [], options.PARTS_HELP, tuple[str, ...])
     define("bends", False, "Write slides and vibrato as pitch bends, and add cents to the CSV.")
+    define("pedal", False, "Write a piano's sustain pedal too, as controller 64.")
     define("monophonic", False, "Keep one note at a time, as for a voice or a wind instrument.")
     define("lowest_pitch", None, "Leave out lower notes. A name such as E2, or a MIDI number.")
     define("highest_pitch", None, "Leave out higher notes.")

@@ -23,6 +23,8 @@ class Activations:
     has_steady_tuning: bool = True
     #: `[frames, 88, parts]`: who plays a note, if there is one.
     part: np.ndarray | None = None
+    #: `[frames, 1]`: whether a piano's sustain pedal is down.
+    pedal: np.ndarray | None = None
     #: The level and the tuning that each place was heard at.
     passages: Passages | None = None
 
@@ -34,6 +36,7 @@ class Activations:
     def transposed(self, semitones: int) -> "Activations":
         """The same sound, with each key named so much higher and the tuning so much lower."""
         heads = {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        heads.pop("pedal", None)
         keys = np.arange(self.onset.shape[1]) - semitones
         moved: dict[str, Any] = {n: x.take(keys, axis=1, mode="clip") for n, x in heads.items()}
         for values in moved.values():

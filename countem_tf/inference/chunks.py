@@ -103,7 +103,7 @@ def forward(
 
 def head_shape(model: Transcriber, name: str) -> tuple[int, ...]:
     """Of one frame."""
-    return (NUM_KEYS, len(model.parts)) if name == "part" else (NUM_KEYS,)
+    return {"part": (NUM_KEYS, len(model.parts)), "pedal": (1,)}.get(name, (NUM_KEYS,))
 
 
 def join_steps(

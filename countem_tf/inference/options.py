@@ -29,7 +29,7 @@ TUNING_HELP = "How far the recordings lie above A440; -101 is A415. Default: fol
 
 @dataclass(frozen=True)
 class NoteOptions:
-    """Which notes to keep, and whether to measure their pitch bends. Build with `of`."""
+    """Which notes to keep, and whether to find bends and the pedal. Build with `of`."""
 
     bends: bool
     monophonic: bool
@@ -38,6 +38,7 @@ class NoteOptions:
     min_note_seconds: float
     separate: bool
     parts: tuple[str, ...]
+    pedal: bool
 
     @property
     def needs_parts(self) -> bool:
@@ -53,6 +54,7 @@ class NoteOptions:
         min_note_seconds: float | None = None,
         separate: bool = False,
         parts: str | Iterable[str] = (),
+        pedal: bool = False,
     ) -> "NoteOptions":
         """Checks the values. A pitch is a MIDI number or a name."""
         lowest = _to_pitch(lowest_pitch, "lowest_pitch", LOWEST_PITCH)
@@ -65,7 +67,8 @@ class NoteOptions:
         advice = f"0 to {_MOST_MIN_NOTE_S} seconds, such as 0.1"
         _check(min_note_seconds, "min_note_seconds", lambda s: 0 <= s <= _MOST_MIN_NOTE_S, advice)
         limits = lowest, highest, min_note_seconds or 0.0
-        return cls(bool(bends), bool(monophonic), *limits, bool(separate), to_names(parts))
+        of_parts = bool(separate), to_names(parts)
+        return cls(bool(bends), bool(monophonic), *limits, *of_parts, bool(pedal))
 
 
 def check_onset_threshold(threshold: float | None) -> None:

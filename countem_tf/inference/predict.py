@@ -14,7 +14,7 @@ from countem_tf.errors import InputError
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.chunks import head_shape, plan_chunks, predict_chunk, to_whole
 from countem_tf.inference.following import Course, follow_recording
-from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
+from countem_tf.models.contract import EXTRA_HEADS, NOTE_HEADS, Heads, Transcriber
 from countem_tf.system.cores import usable_cores
 from countem_tf.system.devices import visible_gpus
 from countem_tf.timing import samples_to_num_frames
@@ -84,6 +84,7 @@ class Predictor:
         self._model = model
         self._tuning = model.tuning_to_hear(tuning_cents)
         self._heads = tuple(name for name in model.note_heads if name == "onset" or name in heads)
+        self._heads += ("pedal",) * ("pedal" in heads and "pedal" in model.all_heads)
         self._heads += ("part",) * ("part" in heads and bool(model.parts))
         self._strategy = strategy
         self._num_replicas = 1 if strategy is None else len(strategy.extended.worker_devices)
@@ -213,10 +214,10 @@ class Predictor:
 
 @functools.lru_cache(maxsize=1)
 def shared_predictor(
-    model: Transcriber, tuning_cents: float | None, with_parts: bool = False, /
+    model: Transcriber, tuning_cents: float | None, with_extra_heads: bool = False, /
 ) -> Predictor:
     """Calls in a loop with one model share a traced graph."""
-    return Predictor(model, (*NOTE_HEADS, *["part"] * with_parts), tuning_cents=tuning_cents)
+    return Predictor(model, NOTE_HEADS + EXTRA_HEADS * with_extra_heads, tuning_cents=tuning_cents)
 
 
 def _finish(begun: _Begun) -> Activations:

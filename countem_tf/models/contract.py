@@ -14,6 +14,8 @@ from countem_tf.system.devices import visible_gpus
 #: The latest that can be read. A model is saved in the earliest format that can hold it.
 FORMAT_VERSION = 3
 NOTE_HEADS = ("onset", "sustain", "velocity")
+#: Those that are computed only if they are asked for.
+EXTRA_HEADS = ("pedal", "part")
 #: True while a graph is traced for export, when no op may need a GPU.
 EXPORTING = ContextVar("exporting", default=False)
 
@@ -127,7 +129,7 @@ class Transcriber(keras.Model):
     @property
     def em_heads(self) -> tuple[str, ...]:
         """What EM computes and trains: onsets, and any head that would drift with them."""
-        shared = *self.note_heads, *(name for name in ("pedal", "part") if name in self.all_heads)
+        shared = *self.note_heads, *(name for name in EXTRA_HEADS if name in self.all_heads)
         return ("onset",) if self.has_separate_heads else shared
 
     def with_parts(self, names: Sequence[str], programs: Sequence[int]) -> "Transcriber":

@@ -29,7 +29,7 @@ _TICKS_PER_S = 1920
 MAX_TICK = 9_990_000
 # Channel 9 is the drums'.
 _CHANNELS = (*range(9), *range(10, 16))
-_PEDAL, _PIANO_PROGRAMS = 64, range(8)
+_PEDAL = 64
 
 
 def write_midi(
@@ -80,7 +80,7 @@ def note_tracks(
         )
         track += [mido.MetaMessage("midi_port", port=port)] if port else []
         known = int(own.column("program").max()) if name else -1
-        if known >= 0 and known not in _PIANO_PROGRAMS:
+        if name and not own.may_be_pianos.any():
             own = replace(own, pedal_s=None)
         pool = _CHANNELS[place * each :][:each]
         track += _messages(own, to_ticks, pool, program if known < 0 else known, is_bent)

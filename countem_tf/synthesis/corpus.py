@@ -15,6 +15,7 @@ import numpy as np
 from tqdm import tqdm
 
 from countem_tf.audio.cache import CachedAudio, open_cached, store_audio
+from countem_tf.audio.level import level_gain, level_rms
 from countem_tf.notes import Notes
 from countem_tf.synthesis import scenes, studio
 from countem_tf.synthesis.clip import Truth, render
@@ -84,12 +85,13 @@ def render_corpus(recipe: Recipe, hours: float, folder: Path) -> list[tuple[Cach
 
 
 def record_again(audio: CachedAudio, take: int, folder: Path) -> CachedAudio:
-    """A real recording as another room and microphone would give it. No attack moves."""
+    """A real recording as another room and microphone would give it. Its times and level stay."""
     if (path := folder / f"{audio.key}-{take}.pcm").exists():
         return open_cached(path)
     rng = np.random.default_rng([int(audio.key, 16), take])
     samples = studio.through_body(rng, audio.read(0, audio.num_samples))
-    return store_audio(path, studio.record_anywhere(rng, samples))
+    samples = studio.record_anywhere(rng, samples)
+    return store_audio(path, samples * level_gain(level_rms(samples), audio.level_rms))
 
 
 def _hash(*facts: object) -> str:

@@ -181,5 +181,5 @@ def test_another_take_of_a_real_recording_sounds_otherwise_at_the_same_times(tmp
     assert takes[0].key == takes[2].key != takes[1].key
     for take in takes:
         early = np.abs(take.read(0, 8200))
-        assert take.num_samples == 32000
+        assert (take.num_samples, take.level_rms) == pytest.approx((32000, audio.level_rms))
         assert np.argmax(early > 0.4 * early.max()) == pytest.approx(8000, abs=80)
