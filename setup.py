@@ -19,6 +19,7 @@ setup(
         "countem_tf.models": ["bundled.keras"],
         "countem_tf.notation": ["beat_network.npz"],
         "countem_tf.report": ["web/*"],
+        "countem_tf.studio": ["web/*"],
         "countem_tf.configs": ["*.flags"],
     },
     install_requires=[
@@ -47,9 +48,11 @@ setup(
         "setuptools<82; sys_platform == 'darwin' and platform_machine == 'x86_64'",
         "soundfile>=0.13",
         "soxr>=0.5",
+        "starlette>=0.50",
         "tensorboard>=2.16",
         "tensorflow>=2.16",
         "tqdm>=4.66",
+        "uvicorn>=0.35",
         "verovio>=6.4",
     ],
     extras_require={
