@@ -25,6 +25,7 @@ from countem_tf.inference.tuning import (
 from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
 from countem_tf.system.cores import usable_cores
 from countem_tf.system.devices import visible_gpus
+from countem_tf.system.progress import tell_progress
 from countem_tf.timing import samples_to_num_frames
 
 # A second chunk uses the cores that stay idle during the first one's single-threaded ops.
@@ -243,13 +244,14 @@ def _tuning_windows(source: StoredAudio, gain: np.float32) -> Iterator[np.ndarra
 
 
 def _finish(begun: _Begun) -> Activations:
-    for predicted in tqdm(
-        begun.rounds,
+    for done, predicted in tqdm(
+        list(enumerate(begun.rounds)),
         bar_format="listening {percentage:3.0f}%|{bar}| {remaining} left",
         delay=_PROGRESS_AFTER_S,
         leave=False,
         disable=None,
     ):
+        tell_progress("listening", done / len(begun.rounds))
         try:
             predicted.result()
         except tf.errors.ResourceExhaustedError as error:
