@@ -58,6 +58,16 @@ def load(root: Path) -> list[Track]:
     ]
 
 
+def find_pairs(root: Path, files: list[Path]) -> dict[Path, Path]:
+    """The score that `load` takes for each recording among the `files` that has one."""
+    recordings = _recordings_by_name(root, audio_among(files, names_unused=False))
+    tables = [path for path in files if path.name.lower() == sharing.PAIRS_FILE]
+    tables = [path for path in tables if _name(root, path, path.stem) not in recordings]
+    scores = _scores_by_name(root, [path for path in files if path not in tables])
+    chosen = _choose(root, _pair(root, recordings, scores, tables))
+    return {recordings[name]: score for name, score in chosen.items()}
+
+
 def find_scores(folder: Path, wanted: Callable[[Path], bool] | None = None) -> dict[str, Path]:
     """The `wanted` scores at any depth, by their path below `folder` without the suffix."""
     return _choose(folder, _scores_by_name(folder, list(filter(wanted, visible_files(folder)))))

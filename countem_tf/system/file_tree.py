@@ -6,7 +6,7 @@ import shlex
 import subprocess
 import sys
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
 from countem_tf.errors import InputError
@@ -14,13 +14,22 @@ from countem_tf.errors import InputError
 RUN_MARKER = "run.json"
 
 
-def visible_files(folder: Path) -> list[Path]:
+def visible_files(folder: Path, links_out: list[Path] | None = None) -> list[Path]:
     """The files at any depth, sorted, without hidden ones and those of run folders within.
 
     Linked folders are followed, each once. A broken link is listed, so that it gets reported.
+    Given a list of `links_out`, the links that lead out of the folder go there instead.
     """
     require_folder(folder)
-    return sorted(_walk(folder, {folder.resolve()}))
+    root = folder.resolve()
+
+    def is_followed(link: Path) -> bool:
+        if links_out is None or Path(os.path.realpath(link)).is_relative_to(root):
+            return True
+        links_out.append(link)
+        return False
+
+    return sorted(_walk(folder, {root}, is_followed))
 
 
 def require_folder(folder: Path) -> None:
@@ -58,7 +67,7 @@ def file_digest(path: Path) -> str:
         return hashlib.file_digest(stream, "sha256").hexdigest()[:16]
 
 
-def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
+def _walk(folder: Path, seen: set[Path], is_followed: Callable[[Path], bool]) -> Iterator[Path]:
     try:
         # Links come last, so that a folder that is reached both ways keeps its own name.
         entries = sorted(os.scandir(folder), key=lambda entry: (entry.is_symlink(), entry.name))
@@ -70,8 +79,12 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
         path = folder / entry.name
         if entry.name.startswith(".") or entry.name in ("__MACOSX", "lost+found"):
             continue
-        if not os.path.isdir(path):  # noqa: PTH112
+        # Windows' junctions are folders, and no symbolic links.
+        is_folder = os.path.isdir(path)  # noqa: PTH112
+        if (is_folder or entry.is_symlink()) and not is_followed(path):
+            continue
+        if not is_folder:
             yield path
         elif path.resolve() not in seen and not os.path.lexists(path / RUN_MARKER):
             seen.add(path.resolve())
-            yield from _walk(path, seen)
+            yield from _walk(path, seen, is_followed)
