@@ -3,6 +3,7 @@
 import re
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import verovio
@@ -31,24 +32,32 @@ def engrave(musicxml: bytes) -> list[str]:
     return [toolkit.renderToSVG(number + 1) for number in range(toolkit.getPageCount())]
 
 
+def sheet_view(sheet: Sheet, musicxml: bytes) -> dict[str, Any]:
+    """The engraved `pages`, and the `cursor`: what `web/sheet.js` needs to follow them."""
+    pages = engrave(musicxml)
+    font = _FONT.search("".join(pages))
+    return {
+        "pages": [_FONT.sub("", page) for page in pages],
+        "cursor": {"times": sheet.notes.rows()[:, :2].round(3).tolist(), "font": font and font[1]},
+    }
+
+
 def write_sheet_page(
     path: Path, sheet: Sheet, musicxml: bytes, recording: Path | None, midi: Path, sound: str | None
 ) -> None:
     """Without a recording the page plays the notes alone, and silence is its clock."""
-    notes, pages = sheet.notes, engrave(musicxml)
+    notes = sheet.notes
     if recording:
         duration_s, mp3 = check_audio(recording, sound), file_to_mp3(recording, sound)
     else:
         duration_s = float(notes.offset_s.max()) + 1
         mp3 = samples_to_mp3(np.zeros(round(duration_s * _SILENCE_HZ), np.float32), _SILENCE_HZ)
-    font = _FONT.search("".join(pages))
     write_page(
         path,
         "sheet.html",
         title=path.stem,
         sheet=sheet,
-        pages=[_FONT.sub("", page) for page in pages],
         has_recording=bool(recording),
         player=player_data(mp3, duration_s, 0, [version("Notes", notes)], midi=midi),
-        cursor={"times": notes.rows()[:, :2].round(3).tolist(), "font": font and font[1]},
+        **sheet_view(sheet, musicxml),
     )

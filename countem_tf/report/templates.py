@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 def write_page(path: Path, template: str, /, **data: object) -> None:
     """Text in `data` is escaped. Bytes of a file's name that are not UTF-8 are shown as `?`."""
-    page = _environment().get_template(template).render(data)
+    page = environment().get_template(template).render(data)
     with atomic_path(path) as partial:
         partial.write_bytes(page.encode(errors="replace"))
 
@@ -27,11 +27,13 @@ def to_base64(content: bytes) -> str:
 
 
 @functools.cache
-def _environment() -> "jinja2.Environment":
+def environment(*packages: str) -> "jinja2.Environment":
+    """For the templates in `web/`, and in that folder of any other `packages`."""
     import jinja2
 
+    loaders = [jinja2.PackageLoader(name, "web") for name in (*packages, "countem_tf.report")]
     environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("countem_tf.report", "web"),
+        loader=jinja2.ChoiceLoader(loaders),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,

@@ -10,7 +10,11 @@ export function watchPointers(player) {
   const { roll } = player;
   const { canvas } = roll;
   const pressed = new Map();
-  let [firstX, firstTime, isDrag] = [0, 0, false];
+  let [first, firstTime, isDrag, grabbed] = [null, 0, false, null];
+  const letGo = () => {
+    grabbed?.cancel();
+    grabbed = null;
+  };
   const noteAt = ({ pointerType, offsetX, offsetY }) => {
     const reachPx = pointerType === "touch" ? FINGER_REACH_PX : REACH_PX;
     return roll.noteAt(player.version.shown, offsetX, offsetY, reachPx);
@@ -19,18 +23,24 @@ export function watchPointers(player) {
     if (event.button !== 0) return;
     canvas.setPointerCapture(event.pointerId);
     pressed.set(event.pointerId, event.offsetX);
-    [firstX, firstTime, isDrag] = [event.offsetX, roll.timeAt(event.offsetX), pressed.size > 1];
+    first = { x: event.offsetX, y: event.offsetY };
+    [firstTime, isDrag] = [roll.timeAt(event.offsetX), pressed.size > 1];
+    letGo();
+    if (!isDrag) grabbed = player.grab(event, noteAt(event));
   });
   canvas.addEventListener("pointermove", (event) => {
     const { pointerId, pointerType, offsetX } = event;
     player.pointAt(pressed.size ? null : noteAt(event));
     if (!pressed.has(pointerId)) return;
-    isDrag ||= Math.abs(offsetX - firstX) > DRAG_PX;
+    isDrag ||= Math.hypot(offsetX - first.x, grabbed ? event.offsetY - first.y : 0) > DRAG_PX;
     if (!isDrag) return;
     const before = pressed.get(pointerId);
     const other = [...pressed].find(([id]) => id !== pointerId)?.[1];
     pressed.set(pointerId, offsetX);
-    if (other !== undefined) {
+    if (grabbed) {
+      player.stayPut();
+      grabbed.move(event);
+    } else if (other !== undefined) {
       const apart = (x) => Math.max(Math.abs(x - other), 40);
       player.zoom(apart(offsetX) / apart(before), roll.timeAt(other));
     } else if (pointerType === "touch") {
@@ -42,7 +52,10 @@ export function watchPointers(player) {
   });
   canvas.addEventListener("pointerup", (event) => {
     if (!pressed.delete(event.pointerId)) return;
-    if (!isDrag) {
+    if (grabbed) {
+      grabbed.end(event);
+      grabbed = null;
+    } else if (!isDrag) {
       player.seek(firstTime);
       player.select(noteAt(event));
     } else if (event.pointerType !== "touch") {
@@ -50,7 +63,10 @@ export function watchPointers(player) {
     }
   });
   canvas.addEventListener("pointerleave", () => player.pointAt(null));
-  canvas.addEventListener("pointercancel", (event) => pressed.delete(event.pointerId));
+  canvas.addEventListener("pointercancel", (event) => {
+    pressed.delete(event.pointerId);
+    letGo();
+  });
   const turnWheel = (event) => {
     const sideways = event.shiftKey || Math.abs(event.deltaX) > Math.abs(event.deltaY);
     if (event.ctrlKey) player.zoom(Math.exp(-event.deltaY / 200), roll.timeAt(event.offsetX));

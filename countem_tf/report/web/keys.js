@@ -23,13 +23,13 @@ export function watchKeys(players) {
   }
   document.addEventListener("keydown", (event) => {
     isPointing = false;
-    if (event.ctrlKey || event.metaKey || event.altKey || needsKey(event.target, event.key)) return;
+    if (needsKey(event.target, event.key)) return;
     const player = inView(players, lastUsed);
     const action = player && actionFor(player, event);
     if (!action) return;
     event.preventDefault();
     lastUsed = player;
-    action();
+    action(event);
   });
 }
 
@@ -38,7 +38,10 @@ function isText(control) {
 }
 
 function needsKey(control, key) {
+  if (control.closest("dialog")) return true;
   if (key === " " && control.matches("button, summary")) return true;
+  if (key === "Enter" && control.matches("button, summary, select, a")) return true;
+  if (["ArrowUp", "ArrowDown"].includes(key) && control.matches("select, input")) return true;
   return isText(control) || (MOVING_KEYS.includes(key) && control.matches(".fader, .scrolls"));
 }
 
@@ -55,12 +58,13 @@ function inView(players, lastUsed) {
   return players.find((player) => player.transport.isPlaying);
 }
 
-function actionFor(player, { key, code, shiftKey }) {
+function actionFor(player, { key, code, shiftKey, ctrlKey, metaKey, altKey }) {
   const { shortcuts, parts } = player;
-  const action =
-    (shiftKey && shortcuts[`shift+${key.toLowerCase()}`]) || shortcuts[key.toLowerCase()];
+  const held = `${ctrlKey || metaKey ? "ctrl+" : ""}${altKey ? "alt+" : ""}`;
+  const named = (shift) => shortcuts[`${held}${shift}${key.toLowerCase()}`];
+  const action = (shiftKey && named("shift+")) || named("");
   // By its place, since what Shift makes of a digit depends on the keyboard.
   const name = parts.names[code.match(/^(?:Digit|Numpad)(\d)$/)?.[1] - 1];
-  if (action || name === undefined) return action;
+  if (action || held || name === undefined) return action;
   return () => parts.toggle(shiftKey ? "solo" : "mute", name);
 }

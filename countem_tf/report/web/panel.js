@@ -32,7 +32,7 @@ export class Panel {
       const href = blobUrl(data.midi.content, "audio/midi");
       Object.assign(this.find(".download"), { href, download: data.midi.name, hidden: false });
     }
-    // By the key's name in lower case. keys.js calls them.
+    // By the key's name in lower case, after any "ctrl+", "alt+" and "shift+". keys.js calls them.
     this.shortcuts = {
       " ": () => this.toggle(),
       arrowleft: () => this.seek(this.transport.time - ARROW_S),
@@ -72,7 +72,7 @@ export class Panel {
     };
     on(".play", "click", () => this.toggle());
     on(".position", "input", (time) => this.seek(time));
-    on(".fader", "input", (percent) => transport.setBalance(percent / 100));
+    on(".fader", "input", (percent) => this.setBalance(percent / 100));
     on(".speed", "change", (speed) => transport.setSpeed(speed));
     on(".loop", "click", () => this.stepLoop());
     on(".zoom-in", "click", () => this.zoom(ZOOM_STEP));
@@ -86,6 +86,12 @@ export class Panel {
     };
     new ResizeObserver(refresh).observe(this.roll.canvas);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", refresh);
+  }
+
+  // 0 is the recording alone, and 1 the notes alone.
+  setBalance(balance) {
+    this.find(".fader").value = 100 * balance;
+    this.transport.setBalance(balance);
   }
 
   choose(index) {
@@ -108,8 +114,10 @@ export class Panel {
     this.redraw();
   }
 
-  select(note) {
-    Object.assign(this, { selected: note, pointed: null });
+  // Takes a note, a list of them, or null. The last is the one that is named.
+  select(notes) {
+    const selection = [notes ?? []].flat();
+    Object.assign(this, { selection, selected: selection.at(-1) ?? null, pointed: null });
     this.redraw();
   }
 
@@ -129,6 +137,12 @@ export class Panel {
     if (!shown.all[index]) return;
     this.seek(shown.all[index].onset);
     this.select(shown.all[index]);
+  }
+
+  // What a press on the roll begins, in an editor: an object with `move` and `end`, which take the
+  // pointer's events, and `cancel`. With none, the press seeks, loops or scrolls.
+  grab(_event, _note) {
+    return null;
   }
 
   toggle() {
@@ -205,7 +219,8 @@ export class Panel {
     const marked = loopStart === null ? null : { start: loopStart, end: time };
     const named = this.pointed ?? this.selected;
     const isOn = (note) => this.parts.isOn(note.part);
-    roll.draw(this.version.shown, time, loop ?? marked, { isOn, outlined: named ? [named] : [] });
+    const outlined = this.pointed ? [...this.selection, this.pointed] : this.selection;
+    roll.draw(this.version.shown, time, loop ?? marked, { isOn, outlined });
     this.name(named);
     this.find(".position").value = time;
     this.find(".position").setAttribute("aria-valuetext", clock(time));

@@ -4,8 +4,8 @@ import { clamp, firstIndex, NOT_HEARD, NOT_WRITTEN, pitchName } from "notes.js";
 import { PART_COLOURS, styleOf } from "parts.js";
 import { barMarks, clockMarks } from "ruler.js";
 
-const KEYS_PX = 36;
-const RULER_PX = 22;
+export const KEYS_PX = 36;
+export const RULER_PX = 22;
 const LEAST_KEYS = 24;
 const LEAST_SPAN_S = 1;
 const BLACK_KEYS = [1, 3, 6, 8, 10];
@@ -19,12 +19,19 @@ export class Roll {
   // `lists` has the notes of every version. `bars` has each bar's time and number.
   constructor(canvas, duration, lists, bars) {
     Object.assign(this, { canvas, duration, bars, start: 0, pen: canvas.getContext("2d") });
-    const pitches = [...new Set(lists.flatMap((list) => list.all.map((note) => note.pitch)))];
-    const [low, high] = pitches.length ? [Math.min(...pitches), Math.max(...pitches)] : [60, 60];
-    const margin = Math.max(3, Math.ceil((LEAST_KEYS - (high - low)) / 2));
-    [this.lowest, this.highest] = [low - margin, high + margin];
+    // Each may draw `under` and `over` the notes, and name more `colours` for `measure` to read.
+    this.layers = [];
+    this.showPitches(lists.flatMap((list) => list.all.map((note) => note.pitch)));
     this.span = Math.min(duration, Math.max(canvas.clientWidth / 80, 6));
     this.measure();
+  }
+
+  // With a few keys more on each side.
+  showPitches(pitches) {
+    const keys = pitches.length ? [...new Set(pitches)] : [60];
+    const [low, high] = [Math.min(...keys), Math.max(...keys)];
+    const margin = Math.max(3, Math.ceil((LEAST_KEYS - (high - low)) / 2));
+    [this.lowest, this.highest] = [low - margin, high + margin];
   }
 
   // Reads the size and the colours, which the window and its theme decide.
@@ -34,12 +41,15 @@ export class Roll {
     canvas.width = Math.round(this.width * devicePixelRatio);
     canvas.height = Math.round(this.height * devicePixelRatio);
     this.pen.scale(devicePixelRatio, devicePixelRatio);
-    this.keyPx = (this.height - RULER_PX) / (this.highest - this.lowest + 1);
     const style = getComputedStyle(canvas);
     const names = "panel text muted line stripe accent not-heard not-written loop".split(" ");
-    names.push(...PART_COLOURS);
+    names.push(...PART_COLOURS, ...this.layers.flatMap((layer) => layer.colours ?? []));
     this.colours = Object.fromEntries(names.map((n) => [n, style.getPropertyValue(`--${n}`)]));
     this.hatching = this.pen.createPattern(hatchedTile(this.colours["not-written"]), "repeat");
+  }
+
+  get keyPx() {
+    return (this.height - RULER_PX) / (this.highest - this.lowest + 1);
   }
 
   get secondPx() {
@@ -52,6 +62,10 @@ export class Roll {
 
   xOf(time) {
     return KEYS_PX + (time - this.start) * this.secondPx;
+  }
+
+  pitchAt(y) {
+    return this.highest - Math.floor((y - RULER_PX) / this.keyPx);
   }
 
   yOf(pitch) {
@@ -108,10 +122,12 @@ export class Roll {
     this.pen.textBaseline = "middle";
     this.drawRuler();
     if (loop) this.drawLoop(loop);
+    for (const layer of this.layers) layer.under?.(this);
     const inView = notes.soundingIn(this.start, this.start + this.span);
     const [on, off] = [inView.filter(isOn), inView.filter((note) => !isOn(note))];
     this.drawNotes(off, MUTED_ALPHA, null);
     this.drawNotes(on, 1, time);
+    for (const layer of this.layers) layer.over?.(this);
     for (const note of outlined) this.drawOutline(note);
     this.drawKeys(notes.soundingIn(time, time).filter((n) => n.kind !== NOT_HEARD && isOn(n)));
     if (time >= this.start) this.fill("text", this.xOf(time) - 1, 0, 2, this.height);
@@ -183,6 +199,7 @@ export class Roll {
   }
 
   drawOutline(note) {
+    if (note.offset < this.start) return;
     const [x, y, width, height] = this.boxOf(note);
     Object.assign(this.pen, { strokeStyle: this.colours.text, lineWidth: 2 });
     this.pen.strokeRect(x - 3, y - 3, width + 6, height + 6);

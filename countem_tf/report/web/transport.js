@@ -16,6 +16,7 @@ const SLOWED_LAG_S = { Chrome: 0.145, Firefox: -0.13 }[BROWSER] ?? 0;
 const IS_IN_GRAPH = BROWSER === "Firefox";
 // The limiter looks this far ahead, and raises what it does not limit by about this much.
 const [LIMITER_DELAY_S, LIMITER_GAIN] = [0.006, 1.4];
+const [AUDITION_S, MOST_AUDITIONED] = [0.3, 4];
 
 export class Transport {
   constructor(audioUrl, duration, cents) {
@@ -46,6 +47,18 @@ export class Transport {
     if (!this.context) this.connect();
     if (this.loop && (this.audio.ended || !this.isInLoop(this.time))) this.seek(this.loop.start);
     await Promise.all([this.context.resume(), this.audio.play()]);
+  }
+
+  // Sounds notes at once and briefly, wherever the fader stands.
+  audition(notes) {
+    if (!this.context) this.connect();
+    const { context } = this;
+    context.resume();
+    this.touched ??= new Synth(context, context.destination, this.cents);
+    this.touched.silence();
+    for (const note of notes.slice(0, MOST_AUDITIONED)) {
+      this.touched.play(note, context.currentTime, context.currentTime + AUDITION_S);
+    }
   }
 
   pause() {
