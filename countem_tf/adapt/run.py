@@ -18,7 +18,7 @@ from countem_tf.adapt.results import final_figures, write_metrics, write_results
 from countem_tf.adapt.settings import TrainSettings
 from countem_tf.adapt.state import RunState
 from countem_tf.adapt.validation import Validation
-from countem_tf.alignment.verdicts import Finding, write_verdicts
+from countem_tf.alignment.verdicts import write_verdicts
 from countem_tf.audio.cache import CachedAudio
 from countem_tf.em.algorithm import CountEM
 from countem_tf.em.listening import Listener
@@ -170,8 +170,7 @@ class Run:
                 audio = replace(audio, num_samples=round(held_out_s[name] * SAMPLE_RATE_HZ))
             if audio.num_samples:
                 own.append((audio, found))
-                is_untold = self._tells_only_onsets(name)
-                taught.append(tuple(x for x in known[1:] if is_untold or x == "part"))
+                taught.append(tuple(x for x in known[1:] if not found.knows_lengths or x == "part"))
         # Rendered music would teach a model that follows to hear everything again.
         settings = self._settings
         if self._inputs.ensemble.is_followed:
@@ -179,17 +178,6 @@ class Run:
         recordings, weights = with_replay(own, settings)
         taught += [known] * (len(recordings) - len(own))
         return Crops(self._model, recordings, self._settings, weights, taught)
-
-    def _tells_only_onsets(self, name: str) -> bool:
-        """Whether a recording's lengths and velocities must be held to the starting model's.
-
-        That is so for the paper's labels, and wherever notes may be missing whose lengths no one
-        has given. A model that is trained on its own lengths makes them worse.
-        """
-        verdict = self._state.verdicts[name]
-        may_be_a_part = Finding.UNCHECKED in verdict.findings and isinstance(verdict.score, Counts)
-        is_top_k = self._settings.labels.labeler == "top_k"
-        return is_top_k or may_be_a_part or Finding.PART in verdict.findings
 
     def _measure(self, number: int) -> None:
         validation = self._state.validation

@@ -17,11 +17,13 @@ def counted_labels(pair: Pair) -> Labels:
     activations, target = pair.peaks.activations, pair.histograms
     frame, key, step = counted_notes(pair.peaks, target, pair.model.positive_weight)
     heard = notes_at(pair.model, activations, frame, key)
-    # On a sound that the model does not know, sustain flickers about its threshold.
-    threshold = 1.0 if hears_partials(pair.peaks, heard) else pair.model.sustain_threshold
+    # On a sound that the model does not know, sustain flickers about its threshold. Only there
+    # can the labels have better lengths than the model's.
+    is_unfamiliar = hears_partials(pair.peaks, heard)
+    threshold = 1.0 if is_unfamiliar else pair.model.sustain_threshold
     heard = with_faint_lengths(heard, activations, threshold)
     # On one key, notes and attacks are in the same order.
     rows = heard.rows()[np.argsort(heard.pitch, kind="stable")]
     rows[:, 2] += step[np.lexsort((frame, key))]
     notes = cut_short(Notes.from_rows(rows), pair.peaks.duration_s)
-    return Labels(notes, all_keys(target.gaps_s(activations)))
+    return Labels(notes, all_keys(target.gaps_s(activations)), knows_lengths=is_unfamiliar)

@@ -24,6 +24,9 @@ class Labels:
     sounding: Notes = field(default_factory=Notes.of)
     #: Where a label is a unison, the notes of the parts other than its own.
     doubles: Notes = field(default_factory=Notes.of)
+    #: False where the lengths are only the model's own, or notes may be missing. A model that is
+    #: trained on its own lengths makes them worse, so it is held to those of its start instead.
+    knows_lengths: bool = True
 
     @cached_property
     def by_part(self) -> Notes:
@@ -39,10 +42,13 @@ class Labels:
         tables = {f.name: getattr(self, f.name) for f in fields(self) if f.type is Notes}
         rows = {name: x.rows() for name, x in tables.items() if len(x) or x is self.notes}
         columns = {name: tables[name].columns_to_tree() for name in ("notes", "doubles")}
-        return {"rows": rows, "columns": columns, "tuning_semitones": self.tuning_semitones}
+        others = {f.name: getattr(self, f.name) for f in fields(self) if f.type is not Notes}
+        return {"rows": rows, "columns": columns, **others}
 
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "Labels":
         columns = tree.get("columns", {})
         tables = {n: Notes.from_tree(rows, columns.get(n, {})) for n, rows in tree["rows"].items()}
-        return cls(**tables, tuning_semitones=tree["tuning_semitones"])
+        others = {name: x for name, x in tree.items() if name not in ("rows", "columns")}
+        # Earlier formats do not say, and to keep the start's lengths is always safe.
+        return cls(**tables, **{"knows_lengths": False, **others})

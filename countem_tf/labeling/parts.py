@@ -71,7 +71,7 @@ def only_parts(labels: Labels, names: tuple[str, ...] | None) -> Labels:
     own = own if names is None else own.select(np.isin(own.column("part"), names))
     is_double = since_same_pitch_s(own) < UNISON_S
     notes, doubles = own.select(~is_double), own.select(is_double)
-    return Labels(notes, labels.ignored, labels.tuning_semitones, doubles=doubles)
+    return replace(labels, notes=notes, doubles=doubles, others=Notes.of(), sounding=Notes.of())
 
 
 def _cells(pair: Pair, notes: Notes) -> np.ndarray:

@@ -22,7 +22,8 @@ def top_k_labels(pair: Pair) -> Labels:
     # With windows of one frame every counted frame is a label: the paper's full supervision.
     radius = 0 if np.all(target.stop - target.start <= 1) else pair.settings.peak_radius_frames
     picked = highest_peaks(activations.onset, target.start, target.stop, target.counts, radius)
-    return Labels(notes_at(pair.model, activations, *picked), all_keys(target.gaps_s(activations)))
+    notes = notes_at(pair.model, activations, *picked)
+    return Labels(notes, all_keys(target.gaps_s(activations)), knows_lengths=False)
 
 
 def highest_peaks(

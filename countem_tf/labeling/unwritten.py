@@ -58,7 +58,9 @@ class Unwritten:
         if is_a_part and not self._may_be_partials:
             labels = replace(labels, others=self._notes(self._is_far))
             unsure = self._notes(self._is_near)
-        return replace(labels, ignored=Notes.merged([labels.ignored, widened(unsure)]))
+        ignored = Notes.merged([labels.ignored, widened(unsure)])
+        knows_lengths = labels.knows_lengths and not is_a_part
+        return replace(labels, ignored=ignored, knows_lengths=knows_lengths)
 
     def _notes(self, which: np.ndarray) -> Notes:
         return notes_at(self._model, self._heard, self._frame[which], self._key[which])

@@ -10,6 +10,7 @@ from countem_tf import LabelSettings, Notes, TrainSettings
 from countem_tf.cli.main import main
 from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.scores.counts import format_histogram
+from countem_tf.training.pipeline import Crops
 
 pytestmark = pytest.mark.usefixtures("no_export", "no_pictures", "one_other_instrument")
 HANDS = [(40, 57, 0.45), (62, 84, 0.25)]
@@ -90,6 +91,24 @@ def test_counts_of_one_part_leave_the_lengths_of_notes_as_they_were(tmp_path, la
     assert sustain_of_left_hand(model) > sustain_of_left_hand(None) - 0.1
     before, after = (on_another_piece(x, range(60, 128)) for x in (None, model))
     assert after.offset_f / after.f > before.offset_f / before.f - 0.03
+
+
+@pytest.mark.parametrize("as_counts", [True, False])
+def test_only_labels_that_know_lengths_teach_them(tmp_path, monkeypatch, as_counts):
+    """From counts, the targets of sustain are the start's, whatever the labels' lengths are."""
+    batches = []
+
+    def watched(*arguments):
+        batches.append(next(iter((crops := Crops(*arguments)).batches(0, 1))))
+        return crops
+
+    monkeypatch.setattr("countem_tf.adapt.run.Crops", watched)
+    write_pieces(tmp_path, lambda notes, _: notes, pieces=1, as_counts=as_counts)
+    train(tmp_path, steps=1, validation_share=0)
+    heads = countem_tf.load_model().em_heads
+    is_taught = np.asarray(batches[0].get("is_taught", np.zeros((2, len(heads)), bool)))
+    assert is_taught[:, heads.index("sustain")].tolist() == [as_counts] * 2
+    assert not is_taught[:, heads.index("onset")].any()
 
 
 def test_the_starting_models_own_transcriptions_do_not_make_it_unbeatable(tmp_path):
