@@ -34,6 +34,7 @@ class Crops:
     """An endless, numbered supply of crops. Recordings are drawn by `weights`, or by length.
 
     `taught` has, for each recording, the heads that take their targets from the trainer's teacher.
+    `spans` has the first and last sample between which its crops are drawn; by default, all.
     """
 
     def __init__(
@@ -43,7 +44,9 @@ class Crops:
         settings: RunSettings,
         weights: Sequence[int] = (),
         taught: Sequence[tuple[str, ...]] = (),
+        spans: Sequence[tuple[int, int]] = (),
     ) -> None:
+        self._spans = spans or [(0, audio.num_samples) for audio, _ in recordings]
         self._taught = taught
         self._played = [_with_part_numbers(labels, model) for _, labels in recordings]
         self._model, self._recordings, self._settings = model, recordings, settings
@@ -110,9 +113,11 @@ class Crops:
         length = source_length(self._padded_samples, semitones + detune - labels.tuning_semitones)
 
         speed = length / self._padded_samples
-        spare = max(0, audio.num_samples - round(self._crop_samples * speed))
+        first, last = self._spans[index]
+        latest = max(0, audio.num_samples - round(self._crop_samples * speed))
+        spare = max(0, last - first - round(self._crop_samples * speed))
         # Drawing past both ends gives the first and last notes their share of crops.
-        start = np.clip(rng.integers(-length // 4, spare + length // 4), 0, spare)
+        start = np.clip(first + rng.integers(-length // 4, spare + length // 4), 0, latest)
         start -= round(MARGIN_SAMPLES * speed)
         gain_db = settings.gain_db * rng.uniform(-1, 1)
         gain = level_gain(audio.level_rms, self._model.target_rms) * 10 ** (gain_db / 20)
