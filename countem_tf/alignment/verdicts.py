@@ -27,6 +27,8 @@ class Finding(StrEnum):
     OPTIONAL = "optional"
     MOVEMENT = "movement"
     UNCHECKED = "unchecked"
+    UNSCORED = "unscored"
+    CORRECTED = "corrected"
     OK = "ok"
 
 

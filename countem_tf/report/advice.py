@@ -18,6 +18,8 @@ _ADVICE = {
     Finding.OPTIONAL: "Nothing to do, if those are the notes that were played.",
     Finding.MOVEMENT: "Nothing to do.",
     Finding.UNCHECKED: "Nothing to do.",
+    Finding.UNSCORED: "Nothing to do, though a score or corrections would teach more.",
+    Finding.CORRECTED: "Nothing to do.",
     Finding.OK: "Nothing to do.",
 }
 _TRAIN_AGAIN = "Train again in another --run_dir, with this run's folder as --init."

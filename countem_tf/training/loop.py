@@ -48,6 +48,8 @@ class Loop:
         self.summaries = Summaries(folder.tensorboard if cluster.workers.is_chief else None)
         #: Gives what the caller wants in each checkpoint.
         self.state: Callable[[], Any] = dict
+        #: Is called at each `pause`.
+        self.on_pause: Callable[[], object] = dict
         self._trainer, self._cluster, self._folder = trainer, cluster, folder
         self._settings = settings
         self._saved_at_s = time.monotonic()
@@ -104,6 +106,7 @@ class Loop:
 
     def pause(self) -> None:
         """Marks a point where the state is whole: saves it if due, and stops if asked to."""
+        self.on_pause()
         if self._signal or time.monotonic() - self._saved_at_s >= self._settings.checkpoint_seconds:
             self.save()
         if self._signal:

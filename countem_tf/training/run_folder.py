@@ -1,7 +1,9 @@
 """A run's folder: held by one process, and tied to the settings and data that began it."""
 
+import itertools
 import json
 import logging
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Generic, TypeVar
@@ -33,6 +35,7 @@ class RunFolder(Generic[_Settings]):
         self.initial_model = self.path / INITIAL_MODEL
         self.model = self.path / MODEL_FILE_NAME
         self.metrics = self.path / "metrics.json"
+        self.progress = self.path / "progress.json"
         self.report = self.path / "report.html"
         self.tensorboard = self.path / "tensorboard"
         is_begun = self.has_progress and (self.path / RUN_MARKER).exists()
@@ -44,6 +47,30 @@ class RunFolder(Generic[_Settings]):
     def has_progress(self) -> bool:
         """Until it has, a folder may be begun again with other settings."""
         return self.model.exists() or any(self.checkpoints.glob("[0-9]*.npz"))
+
+    @property
+    def digests(self) -> dict[str, str]:
+        """Of the inputs that the run was begun with, by their descriptions."""
+        return self._manifest.get("data", {})
+
+    def set_aside(self) -> None:
+        """Moves the run to `NAME-old-1` or the next such, and leaves this path to a new one."""
+        path = self.path.resolve()
+        paths = (path.with_name(f"{path.name}-old-{number}") for number in itertools.count(1))
+        old = next(other for other in paths if not os.path.lexists(other))
+        with self.held():  # which refuses a run that is still going
+            if not self.settings.cache_dir:
+                remove(path / "cache")
+        try:
+            path.rename(old)
+            path.mkdir()  # `self.path` may be a link to it
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: holds an earlier run, which cannot be moved ({error.strerror}). "
+                "Close its files, or give another --run_dir."
+            ) from error
+        self._manifest = {}
+        _logger.info("the earlier run has moved to %s", old)
 
     def is_new(self, recording: str) -> bool:
         """Whether the run has begun without a training recording of this name."""

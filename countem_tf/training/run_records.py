@@ -94,7 +94,7 @@ def _inputs(
     path: Path, settings: Mapping[str, Any], digests: Mapping[str, str], flags: Mapping[str, str]
 ) -> dict[str, Any]:
     """The starting model and the training data, by their flags."""
-    start, data = digests.get("--init"), _digest(digests, "recording ", "score ")
+    start, data = digests.get("--init"), _digest(digests, "recording ", "score ", "corrections ")
     init = Content(start, flags.get("init", "")) if start else None
     if settings["command"] == "pretrain":
         # The rendered audio's digest covers the seed, so its sources are told by name instead.
