@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
 from tqdm import tqdm
 
 from countem_tf.audio import check_audio
@@ -21,6 +22,8 @@ from countem_tf.evaluation.parts import compare_parts
 from countem_tf.evaluation.tables import Report
 from countem_tf.inference.activations import Activations
 from countem_tf.notes import Notes
+from countem_tf.scores.corrections import corrections_path, is_within
+from countem_tf.scores.read import checked_notes
 from countem_tf.system.file_tree import listed
 
 if TYPE_CHECKING:
@@ -36,17 +39,44 @@ class ReferenceTrack:
     name: str
     audio_path: Path
     reference: Notes
+    #: Where the reference is corrections: `[n, 2]`, the passages that it covers.
+    checked_s: np.ndarray | None = None
+
+    def comparable(self, heard: Notes) -> Notes:
+        """The notes that the reference says anything about."""
+        if self.checked_s is None:
+            return heard
+        return heard.select(is_within(self.checked_s, heard.onset_s))
 
 
 def read_references(tracks: Sequence[Track], sound: str | None = None) -> list[ReferenceTrack]:
-    """Reads every reference and checks every recording. It needs no TensorFlow."""
+    """Reads every reference and checks every recording. It needs no TensorFlow.
+
+    Corrections are used before a score, unless that is known to be aligned.
+    """
     found = []
     for track in tracks:
         check_audio(track.audio_path, sound)
+        if not track.aligned and (own := track.read_corrections()).checked_s:
+            if len(notes := own.checked_notes):
+                notes = checked_notes(notes, corrections_path(track.audio_path))
+                found.append(ReferenceTrack(track.name, track.audio_path, notes, own.checked))
+            else:
+                _logger.warning("%s is left out: its checked passages have no notes.", track.name)
+            continue
+        if not track.has_score:  # as in a run that learns from such recordings
+            continue
         reference = track.read_reference()
         if not len(reference):
             raise InputError(f"{track.score_path}: has no notes. Give a reference with notes.")
         found.append(ReferenceTrack(track.name, track.audio_path, reference))
+    if not found:
+        raise InputError(
+            f"{tracks[0].audio_path.parent}: has no notes to measure against. Check a passage "
+            "that has some, or add a reference."
+        )
+    if names := [track.name for track in found if track.checked_s is not None]:
+        _logger.info("only the checked passages are measured in %s", listed(names))
     return found
 
 
@@ -77,7 +107,7 @@ def evaluate_model(
     metrics, parts = {}, []
     with tqdm(tracks, "evaluating", unit="track", leave=False, disable=None) as progress:
         for track, activations in zip(progress, predictions, strict=True):
-            notes = decode_notes(model, activations, onset_threshold)
+            notes = track.comparable(decode_notes(model, activations, onset_threshold))
             metrics[track.name] = compare_notes(track.reference, notes)
             if model.parts:
                 parts.append(compare_parts(track.reference, separate(model, activations, notes)))

@@ -12,6 +12,7 @@ import numpy as np
 from countem_tf.errors import InputError
 from countem_tf.notes import HIGHEST_PITCH, LOWEST_PITCH, Notes, pitch_to_name
 from countem_tf.scores import guitar_pro, musescore
+from countem_tf.scores.corrections import CORRECTIONS_SUFFIX, read_corrections
 from countem_tf.scores.counts import read_counts
 from countem_tf.scores.doubts import mark_sequenced, overrule, report_doubts
 from countem_tf.scores.jams import read_jams
@@ -67,6 +68,8 @@ def read_score(
     path = Path(path)
     if _suffix(path) in COUNTS_SUFFIXES:
         return read_counts(path, parts)
+    if path.name.lower().endswith(CORRECTIONS_SUFFIX):
+        return notes_to_score(read_corrections(path).checked_notes, path, parts)
     if with_unfoldings and _suffix(path) in MUSICXML_SUFFIXES:
         return _read_with_unfoldings(path, parts)
     try:
