@@ -40,6 +40,8 @@ class Case:
     flags: tuple[str, ...] = ()
     sets: tuple[str, ...] = SETS
     plays_first_half_twice: bool = False
+    #: Takes the tracks, the seed and the folder, and writes what the user has in place of scores.
+    write: Callable[[list[Track], int, Path], None] | None = None
 
 
 def written(track: Track, _other: Track) -> Notes:
@@ -92,6 +94,7 @@ CASES = {
     "scores": Case(),
     "true": Case(true_notes, flags=("--labeler=supervised", "--score_times=aligned")),
     "unfamiliar": Case(written, as_counts=True, sets=tuple(UNFAMILIAR)),
+    "unscored": Case(write=lambda *_: None, flags=("--unscored",)),
     # None of these may end more than a point below the start.
     "right_hand": Case(from_middle_c, choose=five_shortest, sets=("piano",)),
     "right_hand_counts": Case(from_middle_c, True, five_shortest, sets=("piano",)),
@@ -135,6 +138,8 @@ def lay_out(case: Case, source: Path, seed: int, folder: Path, *, hold_out: bool
         else:
             (folder / track.audio_path.name).symlink_to(track.audio_path.resolve())
         other = tracks[tracks.index(track) - len(tracks) // 2]
+        if case.write:
+            continue
         if not case.notes:
             (folder / track.score_path.name).symlink_to(track.score_path.resolve())
         elif case.as_counts:
@@ -142,6 +147,8 @@ def lay_out(case: Case, source: Path, seed: int, folder: Path, *, hold_out: bool
             (folder / f"{track.name}.counts.csv").write_text(counts)
         else:
             countem_tf.write_midi(folder / f"{track.name}.mid", case.notes(track, other))
+    if case.write:
+        case.write(tracks, seed, folder)
     return measured or load_tracks("folder", source / "test", "all")
 
 

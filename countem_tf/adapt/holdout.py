@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from countem_tf.alignment.verdicts import Verdict
+from countem_tf.alignment.verdicts import Finding, Verdict
 from countem_tf.datasets.track import Track
 from countem_tf.labeling.ornaments import NEAR_S
 from countem_tf.notes import Notes
@@ -26,7 +26,12 @@ class Candidate:
     verdict: Verdict
     score: Score | Counts
     labels: Notes
-    duration_s: float
+    #: `[n, 2]`: all of the recording, or with no score its checked passages.
+    known_s: np.ndarray
+
+    @property
+    def duration_s(self) -> float:
+        return float(np.diff(self.known_s).sum())
 
     def is_same_piece(self, other: "Candidate") -> bool:
         """Takes of one score, copies of it in any key, or a part and the whole."""
@@ -66,8 +71,11 @@ def choose_held_out(candidates: Sequence[Candidate], share: float, seed: int) ->
 
 def _whole_pieces(candidates: list[Candidate], share: float) -> dict[str, float]:
     total_s = sum(candidate.duration_s for candidate in candidates)
-    # Doubtful labels are a poor yardstick, so those come last.
-    left = sorted(candidates, key=lambda candidate: not candidate.verdict.is_doubtful)
+    # Doubtful labels are a poor yardstick, and corrections are the best teacher: those come last.
+    left = sorted(
+        candidates,
+        key=lambda x: (not x.verdict.is_doubtful, Finding.CORRECTED not in x.verdict.findings),
+    )
     held: list[Candidate] = []
     held_s = held_notes = 0.0
     for _ in range(_MOST_PIECES):
@@ -95,10 +103,10 @@ def _closing_passages(candidates: list[Candidate], share: float) -> dict[str, fl
     """Each begins in the pause between two onsets, so a single chord or note gives none."""
     held, left_s = {}, _MOST_S
     for candidate in candidates:
-        onset_s = candidate.labels.onset_s
+        onset_s, end_s = candidate.labels.onset_s, float(candidate.known_s[-1, 1])
         pauses_s = ((onset_s[1:] + onset_s[:-1]) / 2)[np.diff(onset_s) > NEAR_S]
         if len(pauses_s) and left_s > 0:
             start_s = float(np.quantile(pauses_s, 1 - share, method="nearest"))
-            held[candidate.track.name] = start_s = max(start_s, candidate.duration_s - _MOST_S)
-            left_s -= candidate.duration_s - start_s
+            held[candidate.track.name] = start_s = max(start_s, end_s - _MOST_S)
+            left_s -= end_s - start_s
     return held

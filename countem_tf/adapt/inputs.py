@@ -1,6 +1,8 @@
 """A run's recordings, scores and references: all read and checked before any long work."""
 
+import hashlib
 import itertools
+import json
 import logging
 import re
 from concurrent.futures import ThreadPoolExecutor
@@ -15,11 +17,13 @@ from countem_tf.audio import check_audio
 from countem_tf.audio.cache import CachedAudio, cache_audio
 from countem_tf.datasets.folder import find_references
 from countem_tf.datasets.registry import load_tracks
-from countem_tf.datasets.track import ScoreReader, Track
+from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
 from countem_tf.evaluation.tracks import ReferenceTrack, read_references
+from countem_tf.labeling.given import GivenReader
 from countem_tf.labeling.supervised import aligned_notes
 from countem_tf.models.storage import find_model, model_digest
+from countem_tf.scores.corrections import Corrections
 from countem_tf.scores.read import report_ornaments
 from countem_tf.scores.score import Counts, Score
 from countem_tf.system.cores import usable_cores
@@ -39,16 +43,25 @@ class Inputs:
     ensemble: Ensemble
     test_sets: dict[str, list[ReferenceTrack]]
     init: Path | None
+    corrections_digests: dict[str, str]
+    #: Whether the run folder holds a run on these recordings with other corrections.
+    begins_anew: bool
 
     @property
     def scores(self) -> dict[str, Score | Counts]:
         return self.ensemble.scores
 
     @property
+    def has_truth(self) -> bool:
+        """Whether anything is known beside what the model hears."""
+        return bool(self.scores or self.ensemble.corrections)
+
+    @property
     def kinds(self) -> str:
-        """What the user gave, for messages: "scores", "counts" or "scores and counts"."""
+        """What the user gave, for messages, such as "scores and counts"; or only "recordings"."""
         found = {"counts" if isinstance(s, Counts) else "scores" for s in self.scores.values()}
-        return " and ".join(sorted(found, reverse=True))
+        found |= {"corrections" for _ in self.ensemble.corrections}
+        return " and ".join(sorted(found, reverse=True)) or "recordings"
 
     def decode(self, settings: TrainSettings) -> dict[Path, CachedAudio]:
         """Every recording at 16 kHz on disk, by its path."""
@@ -73,7 +86,9 @@ class Inputs:
         digests = {"--init": model_digest(self.init)} if self.init else {}
         for track in self.tracks.values():
             digests[f"recording {track.name}"] = audio[track.audio_path].key
-            digests[f"score {track.name}"] = file_digest(track.score_path)
+            if track.name in self.scores:
+                digests[f"score {track.name}"] = file_digest(track.score_path)
+        digests |= self.corrections_digests
         for name, test_set in self.test_sets.items():
             digests |= {f"{name} recording {t.name}": audio[t.audio_path].key for t in test_set}
         return digests
@@ -82,33 +97,63 @@ class Inputs:
 def read_inputs(settings: TrainSettings, folder: RunFolder) -> Inputs:
     """Finds and reads everything but the samples. It needs no TensorFlow."""
     init = find_model(settings.init) if settings.init else None
-    tracks = _own_tracks(settings, folder)
-    scores, mistakes, read_score = {}, [], ScoreReader(tracks)
+    tracks = load_tracks(
+        settings.dataset, settings.data_dir, settings.split, unscored=settings.unscored
+    )
+    scores, corrections, errors = {}, {}, {}
+    read_given = GivenReader(tracks, settings.labels.labeler)
     for track in tqdm(tracks, "reading scores", leave=False, disable=None, delay=1):
         try:
             check_audio(track.audio_path, settings.labels.sound)
-            scores[track.name] = read_score(track)
-            if settings.labels.labeler == "supervised":
-                _check_aligned(track, scores[track.name], settings)
+            score, own = read_given(track)
+            if own.checked_s:
+                corrections[track.name] = own
+            if score:
+                scores[track.name] = score
+                if settings.labels.labeler == "supervised":
+                    _check_aligned(track, score, settings)
         except InputError as error:
-            mistakes.append(str(error))
-    if mistakes := list(dict.fromkeys(mistakes)):
+            errors[track.name] = str(error)
+    digests = {f"corrections {name}": _digest(own) for name, own in corrections.items()}
+    if not (begins_anew := _is_outdated(folder, tracks, digests)):
+        tracks = _own_tracks(tracks, settings, folder)
+    if mistakes := list(dict.fromkeys(errors[t.name] for t in tracks if t.name in errors)):
         # All at once, so that a folder is mended in one go.
         more = len(mistakes) - _NAMED_MISTAKES
         raise InputError("\n".join(mistakes[:_NAMED_MISTAKES] + [f"and {more} more."] * (more > 0)))
+    scores = {track.name: scores[track.name] for track in tracks if track.name in scores}
+    if corrections:
+        checked_s, count = sum(own.checked_s for own in corrections.values()), len(corrections)
+        _logger.info("%.0f s are checked, in %d recording%s", checked_s, count, "s" * (count > 1))
     report_ornaments(scores.values(), are_labelled=settings.labels.labeler == "matched")
     test_sets = {
         name: read_references(found, settings.labels.sound)
         for name, found in _test_sets(settings, tracks).items()
     }
-    ensemble = Ensemble.of(scores, settings.labels.parts, settings.data_dir)
+    ensemble = Ensemble.of(scores, settings.labels.parts, settings.data_dir, corrections)
     ensemble.report()
-    return Inputs({track.name: track for track in tracks}, ensemble, test_sets, init)
+    return Inputs(
+        {track.name: track for track in tracks}, ensemble, test_sets, init, digests, begins_anew
+    )
 
 
-def _own_tracks(settings: TrainSettings, folder: RunFolder) -> list[Track]:
+def _digest(corrections: Corrections) -> str:
+    """Of what training reads, so that a draft can be edited while a run is paused."""
+    content = Corrections(corrections.checked, corrections.checked_notes).to_json()
+    return hashlib.sha256(json.dumps(content).encode()).hexdigest()[:16]
+
+
+def _is_outdated(folder: RunFolder, tracks: list[Track], digests: dict[str, str]) -> bool:
+    """A run on another folder's recordings is not, nor one that holds the starting model."""
+    begun = {name: x for name, x in folder.digests.items() if name.startswith("corrections ")}
+    names = {Path(name.removeprefix("recording ")).name for name in folder.digests}
+    init = folder.settings.init
+    holds_start = init and init.resolve().is_relative_to(folder.path.resolve())
+    return begun != digests and not holds_start and any(Path(t.name).name in names for t in tracks)
+
+
+def _own_tracks(tracks: list[Track], settings: TrainSettings, folder: RunFolder) -> list[Track]:
     """A run finishes with the recordings that it began with. Another run learns from new ones."""
-    tracks = load_tracks(settings.dataset, settings.data_dir, settings.split)
     new = [track.name for track in tracks if folder.is_new(track.name)]
     if not 0 < len(new) < len(tracks):
         return tracks

@@ -22,16 +22,21 @@ from countem_tf.evaluation.agreement import agreement_percent, tally
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.parts import separate
+from countem_tf.labeling.corrected import corrections_fit
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.masks import is_sounding
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import Notes
+from countem_tf.scores.corrections import is_within
 from countem_tf.scores.score import Counts, Score
 from countem_tf.timing import SAMPLE_RATE_HZ
 
+# What is heard after the last checked passage.
+_CONTEXT_S = 1.0
+
 
 class HeldOut:
-    """A recording from `start_s` on, with the `labels` that it had before any training."""
+    """What is known of a recording from `start_s` on: the `labels` that it had before training."""
 
     def __init__(
         self,
@@ -42,26 +47,29 @@ class HeldOut:
         settings: TrainSettings,
     ) -> None:
         assert verdict.score is not None
-        self._start_s, self._ignored, self._settings = start_s, labels.ignored, settings
-        self._score, labeler = verdict.score, settings.labels.labeler
+        self._start_s, self._labels, self._settings = start_s, labels, settings
+        self._score = verdict.score
+        # Labels have the score's own order and rhythm only where they were matched to it.
+        is_timed = settings.labels.labeler in ("matched", "supervised") or not labels.is_scored
         is_checked = verdict.worst not in (Finding.UNSURE, Finding.UNCHECKED)
-        self.is_vouched_for = is_checked or labeler == "supervised"
+        self.is_vouched_for = is_checked or settings.labels.labeler == "supervised"
 
         notes = labels.all_notes
         notes = self._unless_ignored(notes.select(notes.onset_s >= start_s))
         counts = Counts(np.zeros(1), np.full(1, np.inf), notes.histogram()[np.newaxis])
         if isinstance(self._score, Counts) and (start_s or Finding.PART in verdict.findings):
             self._score = counts  # those that were given are not this music's
-        # Labels have the score's own order and rhythm only where they were matched to it.
-        by_labels = notes if labeler in ("matched", "supervised") else counts
-        self._parts = _parts_known(self._score, labels, start_s, labeler)
+        by_labels = notes if is_timed else counts
+        self._parts = _parts_known(self._score, labels, start_s, is_timed)
         self._known = self._score if isinstance(self._score, Counts) else by_labels
 
         # As in training, the same resampling undoes the recording's tuning.
         tuning = labels.tuning_semitones - (settings.labels.tuning_cents or 0) / 100
         self._speed = 2 ** ((-settings.pitch_shift_semitones - tuning) / 12)
-        samples = audio.read(round(start_s * SAMPLE_RATE_HZ), audio.num_samples)
-        path = settings.audio_dir / "held_out" / f"{audio.key}-{start_s:.3f}-{self._speed:.6f}.pcm"
+        stop = min((labels.known_s[-1, 1] + _CONTEXT_S) * SAMPLE_RATE_HZ, audio.num_samples)
+        samples = audio.read(round(start_s * SAMPLE_RATE_HZ), round(stop))
+        name = f"{audio.key}-{start_s:.3f}-{len(samples)}-{self._speed:.6f}.pcm"
+        path = settings.audio_dir / "held_out" / name
         self.audio = store_audio(path, soxr.resample(samples, self._speed, 1))
 
     def measure(self, model: Transcriber, lowered: Activations) -> tuple[np.ndarray, Any, Any]:
@@ -75,7 +83,9 @@ class HeldOut:
         if activations.part is not None and self._parts:
             parts = _tally_parts(self._parts, self._in_time(separate(model, activations, heard)))
         fit = Fit(written := float(found[:, 0].sum()), 0.0, written)
-        if not self.is_vouched_for:
+        if not self.is_vouched_for and not self._labels.is_scored:
+            fit = corrections_fit(float(found[:, 2].sum()), written)
+        elif not self.is_vouched_for:
             in_time = replace(activations, hop_samples=round(self._speed * activations.hop_samples))
             peaks = find_peaks(in_time, self._settings.labels.peak_radius_frames)
             fit = measure_fit(peaks, self._score)
@@ -89,16 +99,17 @@ class HeldOut:
         return self._unless_ignored(replace(lowered, onset_s=onset_s, offset_s=onset_s))
 
     def _unless_ignored(self, notes: Notes) -> Notes:
-        return notes.select(~is_sounding(self._ignored, notes.onset_s, notes.pitch))
+        is_ignored = is_sounding(self._labels.ignored, notes.onset_s, notes.pitch)
+        return notes.select(is_within(self._labels.known_s, notes.onset_s) & ~is_ignored)
 
 
 def _parts_known(
-    score: Score | Counts, labels: Labels, start_s: float, labeler: str
+    score: Score | Counts, labels: Labels, start_s: float, is_timed: bool
 ) -> Mapping[str, Notes | Counts]:
     """What each part plays, where that is not the starting model's guess."""
     if isinstance(score, Counts):
         return score.by_part()
-    if labeler not in ("matched", "supervised"):
+    if not is_timed:
         return {}
     notes = labels.by_part.select(labels.by_part.onset_s >= start_s)
     return {name: notes.select(own) for name, own in notes.groups("part").items() if name}

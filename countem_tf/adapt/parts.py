@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from countem_tf.scores.corrections import Corrections
 from countem_tf.scores.doubts import overrule
 from countem_tf.scores.parts import find_parts, name_key
 from countem_tf.scores.players import Player, match_players
@@ -26,15 +27,24 @@ class Ensemble:
     is_followed: bool
     #: By recording, with each part under its player's name.
     scores: dict[str, Score | Counts]
+    corrections: dict[str, Corrections]
 
     @classmethod
     def of(
-        cls, scores: Mapping[str, Score | Counts], wanted: Sequence[str], where: Path | str
+        cls,
+        scores: Mapping[str, Score | Counts],
+        wanted: Sequence[str],
+        where: Path | str,
+        corrections: Mapping[str, Corrections] | None = None,
     ) -> "Ensemble":
         """`wanted` are the names of `--parts`, and `where` names the data in messages."""
         asked = {name_key(name) for name in wanted}
         counted = {score: _with_parts_counted(score, asked) for score in scores.values()}
-        players, renamed = match_players({name: counted[score] for name, score in scores.items()})
+        # Corrections name players as scores do. No recording's name begins with a slash.
+        checked = {f"/{name}": Score(x.checked_notes) for name, x in (corrections or {}).items()}
+        players, renamed = match_players(
+            {n: counted[score] for n, score in scores.items()} | checked
+        )
         if len(wanted) == 1 and not players:
             # No table names a part, so all that is counted is this one's.
             players = [Player(wanted[0], -1, num_scores=len(counted))]
@@ -44,7 +54,12 @@ class Ensemble:
             known = [*others, *(player.name for player in players)]
             chosen = set(find_parts(where, known, wanted))
             players = [x for x in players if chosen & {x.name, *x.written_as}]
-        ensemble = cls(players, bool(wanted), renamed)
+        followed, corrected = [player.name for player in players if wanted], {}
+        for name, own in (corrections or {}).items():
+            score = renamed.pop(f"/{name}")
+            assert isinstance(score, Score)
+            corrected[name] = Corrections(own.checked, score.written).of_parts(followed)
+        ensemble = cls(players, bool(wanted), renamed, corrected)
         if wanted:
             return replace(ensemble, scores={n: ensemble._followed(x) for n, x in renamed.items()})
         return ensemble

@@ -11,20 +11,16 @@ _MOST_SHARE = 2 / 3
 _MOST_RENDERED_S = 576
 
 
-def with_replay(
-    recordings: list[LabelledAudio], settings: TrainSettings
-) -> tuple[list[LabelledAudio], list[int]]:
-    """The recordings to draw crops from, and the relative weight of each."""
-    weights = [audio.num_samples for audio, _ in recordings]
+def replayed(num_samples: int, settings: TrainSettings) -> tuple[list[LabelledAudio], list[int]]:
+    """The clips to draw from beside so much of the user's audio, and their weights in samples."""
     if not settings.replay_share:
-        return recordings, weights
-    recorded_s = sum(weights) / SAMPLE_RATE_HZ
+        return [], []
+    recorded_s = num_samples / SAMPLE_RATE_HZ
     lacking = 1 - recorded_s / max(settings.replay_below_seconds, recorded_s)
     share = max(settings.replay_share, min(_MOST_SHARE, lacking))
     drawn_s = share * settings.steps * settings.batch_size * settings.crop_seconds
     # Our own synthesis alone, since training must need no system package.
     recipe, hours = Recipe((ADDITIVE,), settings.seed), min(drawn_s, _MOST_RENDERED_S) / 3600
     clips = render_corpus(recipe, hours, settings.audio_dir)
-    weight = round(sum(weights) * share / (1 - share) / len(clips))
-    replayed = [(audio, Labels(notes)) for audio, notes in clips]
-    return recordings + replayed, weights + [weight] * len(clips)
+    weight = round(num_samples * share / (1 - share) / len(clips))
+    return [(audio, Labels(notes)) for audio, notes in clips], [weight] * len(clips)

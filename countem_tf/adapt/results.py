@@ -30,7 +30,10 @@ _logger = logging.getLogger(__name__)
 
 def write_metrics(folder: RunFolder, model: Transcriber, state: RunState, kinds: str = "") -> None:
     """A finished run's has its outcome. `kinds` is as `Inputs.kinds`."""
-    ending = {"outcome": state.outcome(kinds)} if state.is_finished else {}
+    ending = {}
+    if state.is_finished:
+        verdict = state.validation.verdict if state.validation else "unmeasured"
+        ending = {"verdict": verdict, "outcome": state.outcome(kinds)}
     report = {**ending, "onset_threshold": model.onset_threshold, **state.report()}
     write_even_if_in_use(folder.metrics, partial(write_text, text=json.dumps(report, indent=1)))
 
@@ -126,7 +129,9 @@ def _excerpts(
     """Of the first few recordings, from those times or from just before the first label."""
     labels, recordings, parts = labeler.state.em.labels, labeler.recordings, {}
     for name in [name for name in from_s if name in labels][:MOST_EXCERPTS]:
-        start_s = max(from_s[name], int(min(labels[name].notes.onset_s, default=0) - 1))
+        onset_s = labels[name].notes.onset_s
+        onset_s = onset_s[onset_s >= from_s[name]]
+        start_s = max(from_s[name], int(min(onset_s, default=0) - 1))
         first = round(start_s * SAMPLE_RATE_HZ)
         stop = min(first + EXCERPT_S * SAMPLE_RATE_HZ, recordings[name].num_samples)
         parts[name] = start_s, recordings[name].read(first, stop)

@@ -7,13 +7,17 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from countem_tf.adapt.checking import Labeler
 from countem_tf.adapt.holdout import Candidate, choose_held_out
 from countem_tf.adapt.inputs import Inputs
 from countem_tf.adapt.judging import HeldOut, judge, judge_counted_parts
 from countem_tf.adapt.migration import migrate
 from countem_tf.adapt.other_instruments import measure_other_instruments
-from countem_tf.adapt.replay import with_replay
+from countem_tf.adapt.passages import passage_weights, training_passages
+from countem_tf.adapt.progress import Progress
+from countem_tf.adapt.replay import replayed
 from countem_tf.adapt.results import final_figures, write_metrics, write_results
 from countem_tf.adapt.settings import TrainSettings
 from countem_tf.adapt.state import RunState
@@ -23,8 +27,10 @@ from countem_tf.audio.cache import CachedAudio
 from countem_tf.em.algorithm import CountEM
 from countem_tf.em.listening import Listener
 from countem_tf.errors import InputError
-from countem_tf.evaluation.tracks import ReferenceTrack, evaluate_activations
+from countem_tf.evaluation.metrics import compare_notes
+from countem_tf.evaluation.tracks import ReferenceTrack
 from countem_tf.inference.activations import Activations
+from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.predict import Predictor
 from countem_tf.labeling.labels import Labels
 from countem_tf.models.contract import Transcriber
@@ -55,6 +61,9 @@ class Run:
         folder: RunFolder,
         settings: TrainSettings,
     ) -> None:
+        if not inputs.has_truth:  # later passes could only echo the first
+            steps = settings.steps // settings.em_iterations
+            settings = replace(settings, steps=steps, em_iterations=1)
         self._model, self._inputs, self._audio = model, inputs, audio
         self._folder, self._settings, self._is_chief = folder, settings, cluster.workers.is_chief
         self._recordings = {name: audio[track.audio_path] for name, track in inputs.tracks.items()}
@@ -65,6 +74,7 @@ class Run:
         tree = loop.restore(partial(migrate, is_finished=folder.model.exists()))
         self._state = state = RunState.from_tree(tree) if tree else RunState()
         loop.state = state.to_tree
+        self._progress = Progress(folder.progress, settings.steps)
 
         self._predictor = partial(
             Predictor, strategy=cluster.strategy, tuning_cents=settings.labels.tuning_cents
@@ -81,6 +91,9 @@ class Run:
         """Trains, writes the results, and returns the content of `metrics.json`."""
         state = self._state
         if is_new := not state.is_finished:
+            if self._is_chief:
+                self._loop.on_pause = self._tell_progress
+                self._progress.tell("listening", self._loop.step)
             with self._loop.saving_on_signals():
                 self._train()
                 self._take_best()
@@ -89,14 +102,23 @@ class Run:
                 self._loop.save()
         if not self._is_chief:
             return state.report()
-        if is_new or not self._folder.model.exists() or not self._folder.metrics.exists():
+        if is_new := is_new or not (self._folder.model.exists() and self._folder.metrics.exists()):
+            self._progress.tell("saving", self._loop.step)
             write_metrics(self._folder, self._model, state, self._inputs.kinds)
-        return write_results(self._folder, self._start, self._listener.predictor, self._labeler)
+        report = write_results(self._folder, self._start, self._listener.predictor, self._labeler)
+        if is_new:
+            self._progress.tell("finished", self._loop.step)
+        return report
+
+    def _tell_progress(self) -> None:
+        step = self._loop.step
+        self._progress.tell("training" if step else "listening", step)
 
     def _train(self) -> None:
         state, settings = self._state, self._settings
         if not state.em.passes:
-            _logger.info("listening to the recordings, and comparing the %s", self._inputs.kinds)
+            comparing = f", and comparing the {self._inputs.kinds}" * self._inputs.has_truth
+            _logger.info("listening to the recordings%s", comparing)
         is_the_papers = isinstance(self._model, OnsetsAndFrames | Kong)
         if settings.labels.labeler == "top_k" and not is_the_papers:
             _logger.info(
@@ -135,17 +157,24 @@ class Run:
                 f"none of the {self._inputs.kinds} fit their recordings (see {table}). Check the "
                 "pairs, or trust them with --nocheck_scores in another --run_dir."
             )
+        labels = self._state.em.labels.values()
+        if not any(found.is_scored or len(found.notes) for found in labels):
+            raise InputError(
+                f"{self._settings.data_dir}: there are no notes to learn from. In countem studio, "
+                "check a passage that has some."
+            )
 
     def _hold_out(self) -> Validation | None:
         """None, if there is not even a passage to spare."""
         candidates, labels = [], self._state.em.labels
         for name, found in labels.items():
-            verdict, given = self._state.verdicts[name], self._inputs.scores[name]
+            verdict, given = self._state.verdicts[name], self._inputs.scores.get(name)
             # Two takes' counts may have been scaled to different repeats.
-            score = given if isinstance(given, Counts) else verdict.score or given
-            track = self._inputs.tracks[name]
-            seconds = self._recordings[name].num_samples / SAMPLE_RATE_HZ
-            candidates.append(Candidate(track, verdict, score, found.notes, seconds))
+            score = given if isinstance(given, Counts) and found.is_scored else verdict.score
+            known_s = np.minimum(found.known_s, self._recordings[name].num_samples / SAMPLE_RATE_HZ)
+            if score and len(known_s):
+                track = self._inputs.tracks[name]
+                candidates.append(Candidate(track, verdict, score, found.known_notes, known_s))
         held_s = choose_held_out(candidates, self._settings.validation_share, self._settings.seed)
         return Validation(held_s, {n: labels[n].to_tree() for n in held_s}) if held_s else None
 
@@ -161,23 +190,26 @@ class Run:
 
     def _crops(self, labels: Mapping[str, Labels]) -> Crops:
         """Of the music that is not held out, and of rendered music beside it."""
-        held_out_s, own, taught = self._state.held_out_s, [], []
+        settings = self._settings
+        own = training_passages(
+            self._recordings, labels, self._state.held_out_s, settings.crop_seconds
+        )
         # The start can teach all that it knows, which parts that are new to it are not.
         known = tuple(x for x in self._model.em_heads if x != "part" or not self._learns_parts)
-        for name, found in labels.items():
-            audio = self._recordings[name]
-            if name in held_out_s:
-                audio = replace(audio, num_samples=round(held_out_s[name] * SAMPLE_RATE_HZ))
-            if audio.num_samples:
-                own.append((audio, found))
-                taught.append(tuple(x for x in known[1:] if not found.knows_lengths or x == "part"))
+        taught = [tuple(x for x in known[1:] if not p.knows_lengths or x == "part") for p in own]
         # Rendered music would teach a model that follows to hear everything again.
-        settings = self._settings
         if self._inputs.ensemble.is_followed:
             settings = replace(settings, replay_share=0.0)
-        recordings, weights = with_replay(own, settings)
-        taught += [known] * (len(recordings) - len(own))
-        return Crops(self._model, recordings, self._settings, weights, taught)
+        weights = passage_weights(own)
+        clips, clip_weights = replayed(sum(weights), settings)
+        return Crops(
+            self._model,
+            [(passage.audio, passage.labels) for passage in own] + clips,
+            self._settings,
+            weights + clip_weights,
+            taught + [known] * len(clips),
+            [(p.start, p.stop) for p in own] + [(0, audio.num_samples) for audio, _ in clips],
+        )
 
     def _measure(self, number: int) -> None:
         validation = self._state.validation
@@ -215,7 +247,8 @@ class Run:
         """A test set is only reported on."""
 
         def measure(track: str, activations: Activations) -> dict[str, Any]:
-            return vars(evaluate_activations(self._model, activations, tracks[track].reference))
+            heard = tracks[track].comparable(decode_notes(self._model, activations))
+            return vars(compare_notes(tracks[track].reference, heard))
 
         metrics = self._state.metrics[number].setdefault(name, {})
         if waiting := {n: self._audio[t.audio_path] for n, t in tracks.items() if n not in metrics}:

@@ -19,7 +19,12 @@ class TrainSettings(RunSettings):
     run_dir: Path = option(
         None, "Folder for all results; runs/NAME for a data folder NAME by default.", fixed=False
     )
-    data_dir: Path = option(REQUIRED, "Recordings with their scores or counts.", fixed=False)
+    data_dir: Path = option(
+        REQUIRED, "Recordings with their scores, counts or corrections.", fixed=False
+    )
+    unscored: bool = option(
+        False, "Also learn from recordings with no score, from the notes that the model is sure of."
+    )
     dataset: str = option("folder", "How the data is laid out.", choices=DATASETS)
     split: str = option("train", "The dataset's split to train on.", choices=SPLITS)
     eval_dir: Path | None = option(
@@ -85,6 +90,11 @@ class TrainSettings(RunSettings):
             raise InputError(
                 f"--steps={self.steps} is the total over --em_iterations={self.em_iterations}. "
                 "Give at least one step for each."
+            )
+        if self.unscored and self.labels.parts:
+            raise InputError(
+                "--unscored cannot follow --parts, since the model's own notes are all the "
+                "players'. Leave one of the two out."
             )
         for entry in self.eval_datasets:
             dataset, _, folder = entry.partition(":")

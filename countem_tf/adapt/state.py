@@ -49,7 +49,12 @@ class RunState:
         """Whether training helped, in plain words. `kinds` is as `Inputs.kinds`."""
         if self.validation:
             return self.validation.outcome(kinds)
-        if not (before := self.means(0)):
+        if not (before := self.means(0)) and kinds == "recordings":
+            return (
+                "Nothing could be measured, since no recording has a score or corrections. The "
+                "model has learnt from its own notes, so compare it with the start by ear."
+            )
+        if not before:
             return "Nothing was held out and no test set was given, so the gain is not known."
         after = self.means(-1)
         changes = (f"on {name} from {before[name].f:.1f} to {after[name].f:.1f}" for name in before)

@@ -64,6 +64,16 @@ class Validation:
     def percents(self) -> list[float | None]:
         return [None if found is None else agreement_percent(found) for found in self.tallies]
 
+    @property
+    def verdict(self) -> str:
+        """The outcome in a word, for programs."""
+        if self.diverged_at_step:
+            return "diverged"
+        if not self.best:
+            return "untrusted" if self.unfit else "harmed"
+        tallies = self._fit_tallies()
+        return "helped" if is_better(tallies[self.best], tallies[0]) else "unchanged"
+
     def report(self) -> dict[str, Any]:
         """Its part of `metrics.json`."""
         return {
@@ -84,27 +94,26 @@ class Validation:
         what = "passage" if any(self.held_out_s.values()) else "recording"
         measure = f"on {count} held-out {what}{'s' * (count > 1)}, agreement with the {kinds}"
         change = f"from {percents[0]:.1f} % to {percents[best or -1]:.1f} %"
-        if self.diverged_at_step:
+        if (verdict := self.verdict) == "diverged":
             return (
                 f"Training diverged at step {self.diverged_at_step}, so {kept} is handed back. In "
                 "another --run_dir, give a lower --learning_rate."
             )
-        if not best and self.unfit:
+        if verdict == "untrusted":
             return (
                 f"Training could not be trusted, so {kept} is handed back: the held-out {kinds} "
                 "fit no better than another piece's would. If they are right, add recordings, or "
                 "give --validation_share=0 in another --run_dir."
             )
-        if not best:
+        if verdict == "harmed":
             return (
                 f"Training did harm, so {kept} is handed back: {measure} fell {change}. Check "
                 f"that the {kinds} are right, or lower --learning_rate."
             )
-        tallies = self._fit_tallies()
-        verdict = f"Training made no measurable change: {measure} went {change}"
-        if is_better(tallies[best], tallies[0]):
-            verdict = f"Training helped: {measure} rose {change}"
-        lines = [f"{verdict}. The model is that of pass {best} of {len(percents) - 1}."]
+        news = f"Training made no measurable change: {measure} went {change}"
+        if verdict == "helped":
+            news = f"Training helped: {measure} rose {change}"
+        lines = [f"{news}. The model is that of pass {best} of {len(percents) - 1}."]
         if parts := self.parts.get(str(best)):
             each = ", ".join(f"{name} {percent:.1f} %" for name, percent in parts.items())
             lines.append(f"It tells the parts apart, and each one's agreement is: {each}.")

@@ -10,8 +10,9 @@ from countem_tf.alignment.verdicts import Finding, Verdict, write_verdicts
 from countem_tf.api.models import ModelLike, PathLike, to_model, to_path
 from countem_tf.datasets.folder import find_references
 from countem_tf.datasets.registry import DEFAULT_DATASET, load_tracks
-from countem_tf.datasets.track import ScoreReader, Track
+from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
+from countem_tf.labeling.given import GivenReader
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.notation.beats import BEATS_SUFFIX, Beats
@@ -22,7 +23,7 @@ from countem_tf.scores.read import read_notes, report_ornaments, with_beats
 
 if TYPE_CHECKING:
     from countem_tf.evaluation.tables import Report
-    from countem_tf.labeling.labelers import Labelled
+    from countem_tf.labeling.pair import Labelled
 
 _logger = logging.getLogger(__name__)
 
@@ -109,7 +110,7 @@ def _label_tracks(
     from countem_tf.labeling.pair import Pair
     from countem_tf.report.files import write_outputs
 
-    read_score = ScoreReader(tracks, settings.parts)
+    read_given = GivenReader(tracks, settings.labeler, settings.parts)
     wants_beats = BEATS_SUFFIX in folder.suffixes
     predictor = shared_predictor(loaded, settings.tuning_cents, bool(loaded.parts))
     predictions = predict_files(predictor, [track.audio_path for track in tracks], settings.sound)
@@ -117,17 +118,18 @@ def _label_tracks(
         try:
             if isinstance(activations, InputError):
                 raise activations
-            score = (
-                with_beats(read_score(track), track.score_path)
-                if wants_beats
-                else read_score(track)
+            score, corrections = read_given(track)
+            score = with_beats(score, track.score_path) if score and wants_beats else score
+            found = check_and_label(
+                Pair.of(loaded, activations, score, track, settings, corrections)
             )
-            pair = Pair.of(loaded, activations, score, track, settings)
-            found = check_and_label(pair)
             result.verdicts[track.name] = verdict = found.verdict
-            labels, heard = found.labels or Labels(Notes.of()), pair.peaks.activations
-            notes, checked = labels.by_part if separate else labels.notes, (found.pair, verdict)
+            labels, heard = found.labels or Labels(Notes.of()), found.pair.peaks.activations
+            notes = labels.by_part if separate else labels.notes
+            checked = (found.pair, verdict) if found.pair.has_score else None
             beats = _beats(found, track) if wants_beats else None
+            if not checked and not found.labels:
+                raise InputError(f"{track.score_path}: {verdict.detail}. Check the two files.")
             write_outputs(
                 folder,
                 track.audio_path,

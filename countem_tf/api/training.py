@@ -1,5 +1,6 @@
 """A whole CountEM run, from its settings to its folder."""
 
+import logging
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +15,8 @@ from countem_tf.system.runtime import require_tensorflow
 from countem_tf.training.run_folder import RunFolder
 from countem_tf.training.start import opened
 from countem_tf.training.workers import Workers
+
+_logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -49,6 +52,10 @@ def _train(folder: RunFolder, settings: TrainSettings) -> TrainResult:
     from countem_tf.adapt.run import Run
     from countem_tf.training.launch import launched
 
+    if inputs.begins_anew and workers.is_chief:
+        # From the same start, since the earlier model may have learnt what is now held out.
+        _logger.info("the corrections have changed, so training begins anew")
+        folder.set_aside()
     start = architecture_of(inputs.init), lambda: inputs.ensemble.prepare(load_model(inputs.init))
     with (
         folder.held() if workers.is_chief else nullcontext(),

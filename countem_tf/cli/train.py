@@ -1,7 +1,8 @@
 """usage: countem train FOLDER
 
-Teaches a model your instrument. FOLDER holds each recording beside a score or a table of counts
-of the same name. The results go to runs/NAME, and the same command resumes a run that stopped.
+Teaches a model your instrument. FOLDER holds each recording beside a score, a table of counts or
+corrections of the same name. The results go to runs/NAME. The same command resumes a run that
+stopped, and begins anew if the corrections have changed.
 """
 
 import logging
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from countem_tf.api.training import TrainResult
 
 COMMON_FLAGS = {
-    "What to learn from": ("init", "parts", "tuning_cents", "check_scores"),
+    "What to learn from": ("init", "unscored", "parts", "tuning_cents", "check_scores"),
     "Results": ("run_dir", "eval_dir"),
     "How long and how far": ("steps", "seed"),
 }

@@ -2,8 +2,10 @@
 
 import itertools
 import logging
+import os
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from countem_tf.audio import audio_among, is_plain_audio
@@ -11,6 +13,7 @@ from countem_tf.datasets import sharing
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
 from countem_tf.scores import guitar_pro, musescore, read
+from countem_tf.scores.corrections import CORRECTIONS_SUFFIX, corrections_path, read_corrections
 from countem_tf.system.file_tree import composed, folded, listed, visible_files
 
 # Of several scores for one recording, the kind likeliest to match the performance is used.
@@ -28,8 +31,8 @@ _MOST_NAMED = 20
 _logger = logging.getLogger(__name__)
 
 
-def load(root: Path) -> list[Track]:
-    """Every recording below `root` with its score. Whatever is not used is named.
+def load(root: Path, *, unscored: bool = False) -> list[Track]:
+    """Every recording below `root` with its score or corrections. Whatever is not used is named.
 
     A track's name is the recording's path, without the folders that all recordings share.
     """
@@ -41,9 +44,18 @@ def load(root: Path) -> list[Track]:
     scores = _scores_by_name(root, [path for path in files if path not in tables])
     candidates = _pair(root, recordings, scores, tables)
     foreign = [path for path in files if path.suffix.lower() in read.FOREIGN_SCORES]
-    _check_unpaired(root, recordings, candidates, scores, foreign)
-    recordings = {name: path for name, path in recordings.items() if name in candidates}
-    chosen = _choose(root, candidates)
+    corrected = _corrected(root, recordings, files)
+    unpaired = {name: path for name, path in recordings.items() if name not in candidates}
+    chosen = {
+        n: corrections_path(path) for n, path in unpaired.items() if unscored or n in corrected
+    }
+    if unscored or corrected:
+        unused = [path for name, path in unpaired.items() if name not in chosen]
+        _name_unused(root, "it has no score, and no checked passage", unused)
+    else:
+        _check_unpaired(root, unpaired, bool(candidates), scores, foreign)
+    chosen |= _choose(root, candidates)
+    recordings = {name: path for name, path in recordings.items() if name in chosen}
     _name_unused_scores(root, scores, candidates)
     for reason, paths in itertools.groupby(
         sorted(foreign, key=read.why_unreadable), read.why_unreadable
@@ -208,16 +220,31 @@ def _pair(
     }
 
 
+def _corrected(root: Path, recordings: dict[str, Path], files: list[Path]) -> set[str]:
+    """The recordings with a checked passage, or with corrections that their reader will refuse."""
+    paths = {name: corrections_path(path) for name, path in recordings.items()}
+    paths = {name: path for name, path in paths.items() if os.path.lexists(path)}
+    taken = {folded(str(path)) for path in paths.values()}
+    found = [path for path in files if path.name.lower().endswith(CORRECTIONS_SUFFIX)]
+    strays = [path for path in found if folded(str(path)) not in taken]
+    _name_unused(root, "no recording beside it has its name", strays)
+    corrected = set(paths)
+    for name, path in paths.items():
+        with suppress(InputError):
+            if not read_corrections(path).checked_s:
+                corrected.remove(name)
+    return corrected
+
+
 def _check_unpaired(
     root: Path,
-    recordings: dict[str, Path],
-    paired: dict[str, list[Path]],
+    unpaired: dict[str, Path],
+    has_pairs: bool,
     scores: dict[str, list[Path]],
     foreign: list[Path],
 ) -> None:
     """A recording with no score stops the command; a video or the like is only named."""
-    unpaired = {name: path for name, path in recordings.items() if name not in paired}
-    needed = {name: path for name, path in unpaired.items() if is_plain_audio(path) or not paired}
+    needed = {n: path for n, path in unpaired.items() if is_plain_audio(path) or not has_pairs}
     if not needed:
         _name_unused(root, "it has no score", unpaired.values())
         return
@@ -229,7 +256,9 @@ def _check_unpaired(
     raise InputError(
         f"{root}: no score for {listed(p.relative_to(root) for p in needed.values())}. {hint}Give "
         "each recording a score of the same name (.mid, .musicxml, .mxl, .tsv or .counts.csv), "
-        f"list the two in {sharing.PAIRS_FILE}, or move it out of the folder."
+        f"list the two in {sharing.PAIRS_FILE}, or move it out of the folder. With no score, "
+        "correct some notes in countem studio, or learn from the recordings alone with countem "
+        "train --unscored."
     )
 
 

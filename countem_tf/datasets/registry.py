@@ -15,10 +15,13 @@ DEFAULT_DATASET = "folder"
 SPLITS = ("train", "validation", "test", "all")
 
 
-def load_tracks(dataset: str, data_dir: Path, split: str) -> list["Track"]:
+def load_tracks(
+    dataset: str, data_dir: Path, split: str, *, unscored: bool = False
+) -> list["Track"]:
     """One split's tracks, at least one, with their files known to be there.
 
-    A dataset with no published split gives all its tracks for any split.
+    A dataset with no published split gives all its tracks for any split. With `unscored`, a
+    folder also gives the recordings that have neither a score nor corrections.
     """
     if dataset not in DATASETS:
         raise InputError(f"there is no dataset {dataset!r}. Choose from {', '.join(DATASETS)}.")
@@ -28,7 +31,7 @@ def load_tracks(dataset: str, data_dir: Path, split: str) -> list["Track"]:
 
     root = Path(data_dir).expanduser()
     loaders: dict[str, Callable[[], list[Track]]] = {
-        "folder": lambda: folder.load(root),
+        "folder": lambda: folder.load(root, unscored=unscored),
         "gaps": lambda: gaps.load(root, split),
         "guitarset": lambda: guitarset.load(root),
         "maestro": lambda: maestro.load(root, split),

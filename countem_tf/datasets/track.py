@@ -1,5 +1,6 @@
 """A recording and what is known about its notes."""
 
+import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -8,6 +9,7 @@ from pathlib import Path
 from countem_tf.errors import InputError
 from countem_tf.notes import Notes
 from countem_tf.scores import read
+from countem_tf.scores.corrections import Corrections, corrections_path, read_corrections
 from countem_tf.scores.score import Counts, Score
 
 
@@ -17,6 +19,7 @@ class Track:
 
     Attributes:
         name: Unique in its dataset, and safe as a relative path.
+        score_path: With no score, where the recording's corrections are or would be.
         aligned: Whether the score's times are the recording's, at least loosely.
         read_labels: Reads `score_path`, where that is in a format of the dataset's own.
         no_reference: Why the score's times must not be used for evaluation, if they must not.
@@ -29,8 +32,19 @@ class Track:
     read_labels: Callable[[Path], Notes] | None = None
     no_reference: str | None = None
 
+    @property
+    def has_score(self) -> bool:
+        return self.score_path != corrections_path(self.audio_path)
+
+    def read_corrections(self) -> Corrections:
+        """Those beside the recording. With no such file, nothing is checked."""
+        path = corrections_path(self.audio_path)
+        return read_corrections(path) if os.path.lexists(path) else Corrections()
+
     def read_score(self, parts: Sequence[str] = ()) -> Score | Counts:
         """What training counts: all parts, or those named."""
+        if not self.has_score:
+            raise InputError(f"{self.audio_path}: has no score. Add one, or move it elsewhere.")
         if self.read_labels is None:
             return read.read_score(self.score_path, parts=parts)
         return read.notes_to_score(self.read_labels(self.score_path), self.score_path, parts)

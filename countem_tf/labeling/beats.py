@@ -1,7 +1,7 @@
 """A recording's beats, from its score's."""
 
 from countem_tf.alignment.beats import aligned_beats
-from countem_tf.labeling.labelers import Labelled
+from countem_tf.labeling.pair import Labelled
 from countem_tf.scores.beats import Beats
 from countem_tf.scores.score import Score
 

@@ -1,18 +1,20 @@
 """From a recording's activations and its score to labels: pair, check, label."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from countem_tf.alignment.check import check_score
 from countem_tf.alignment.verdicts import Finding, Verdict
+from countem_tf.labeling.corrected import with_corrections
 from countem_tf.labeling.counted import counted_labels
 from countem_tf.labeling.durations import unlabelled_sustain
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.matched import matched_labels
-from countem_tf.labeling.pair import Pair
+from countem_tf.labeling.pair import Labelled, Pair
 from countem_tf.labeling.partials import hears_partials
 from countem_tf.labeling.parts import share_out_parts
 from countem_tf.labeling.supervised import supervised_labels
 from countem_tf.labeling.top_k import top_k_labels
+from countem_tf.labeling.unscored import own_labels
 from countem_tf.labeling.unwritten import Unwritten
 from countem_tf.scores.score import Counts
 
@@ -24,19 +26,25 @@ _BY_NAME = {
 }
 
 
-@dataclass(frozen=True, eq=False)
-class Labelled:
-    """`pair` has the score as corrected. One that is left out has no `labels`."""
+def check_and_label(
+    pair: Pair, known: Verdict | None = None, *, unscored: bool = False
+) -> Labelled:
+    """Checks the pair, unless its verdict is `known`, and labels it if it can be used.
 
-    pair: Pair
-    verdict: Verdict
-    labels: Labels | None
+    Corrections overrule a score. With `unscored`, the model's own notes stand in for a missing one.
+    """
+    if pair.has_score:
+        found = _from_score(pair, known)
+    elif unscored:
+        found = Labelled(pair, Verdict(pair.score, {Finding.UNSCORED: ""}), own_labels(pair))
+    else:
+        found = Labelled(pair, Verdict(None), None)
+    return with_corrections(found) if pair.corrections.checked_s else found
 
 
-def check_and_label(pair: Pair, known: Verdict | None = None) -> Labelled:
-    """Checks the pair, unless its verdict is `known`, and labels it if it can be used."""
+def _from_score(pair: Pair, known: Verdict | None) -> Labelled:
     verdict = known or _check(pair)
-    if verdict.score is None:
+    if verdict.score is None or Finding.MISMATCH in verdict.findings:
         return Labelled(pair, verdict, None)
     pair = replace(pair, score=verdict.score)
     labels = label_pair(pair)

@@ -1,10 +1,14 @@
 """What the network is trained on."""
 
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from countem_tf.notes import Notes
+from countem_tf.scores.corrections import is_within
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +31,23 @@ class Labels:
     #: False where the lengths are only the model's own, or notes may be missing. A model that is
     #: trained on its own lengths makes them worse, so it is held to those of its start instead.
     knows_lengths: bool = True
+    #: `[n, 2]`: the passages that have been corrected, whose notes and lengths are all known.
+    checked_s: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
+    #: What the rest of the labels come from. Counts are a score here.
+    basis: Literal["score", "model", "nothing"] = "score"
+
+    @property
+    def is_scored(self) -> bool:
+        return self.basis == "score"
+
+    @property
+    def known_s(self) -> np.ndarray:
+        """`[n, 2]`: the spans against which a model can be measured."""
+        return np.array([[0, np.inf]]) if self.is_scored else self.checked_s
+
+    @property
+    def known_notes(self) -> Notes:
+        return self.notes.select(is_within(self.known_s, self.notes.onset_s))
 
     @cached_property
     def by_part(self) -> Notes:
@@ -37,9 +58,17 @@ class Labels:
     def all_notes(self) -> Notes:
         return Notes.merged([self.notes, self.others]) if len(self.others) else self.notes
 
+    def mapped(self, change: Callable[[Notes], Notes]) -> "Labels":
+        """With every table changed alike."""
+        tables: Any = {name: change(x) for name, x in self._tables().items()}
+        return replace(self, **tables)
+
+    def _tables(self) -> dict[str, Notes]:
+        return {f.name: getattr(self, f.name) for f in fields(self) if f.type is Notes}
+
     def to_tree(self) -> dict[str, Any]:
         """Part of the run folder's format. Empty tables are left out."""
-        tables = {f.name: getattr(self, f.name) for f in fields(self) if f.type is Notes}
+        tables = self._tables()
         rows = {name: x.rows() for name, x in tables.items() if len(x) or x is self.notes}
         columns = {name: tables[name].columns_to_tree() for name in ("notes", "doubles")}
         others = {f.name: getattr(self, f.name) for f in fields(self) if f.type is not Notes}
@@ -48,7 +77,8 @@ class Labels:
     @classmethod
     def from_tree(cls, tree: dict[str, Any]) -> "Labels":
         columns = tree.get("columns", {})
-        tables = {n: Notes.from_tree(rows, columns.get(n, {})) for n, rows in tree["rows"].items()}
-        others = {name: x for name, x in tree.items() if name not in ("rows", "columns")}
+        values = {name: x for name, x in tree.items() if name not in ("rows", "columns")}
+        values |= {n: Notes.from_tree(x, columns.get(n, {})) for n, x in tree["rows"].items()}
         # Earlier formats do not say, and to keep the start's lengths is always safe.
-        return cls(**tables, **{"knows_lengths": False, **others})
+        values.setdefault("knows_lengths", False)
+        return cls(**values)

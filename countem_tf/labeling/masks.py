@@ -6,6 +6,7 @@ from countem_tf.alignment.align import Alignment
 from countem_tf.labeling.matching import Matches
 from countem_tf.labeling.ornaments import NEAR_S, ORNAMENT_SEMITONES
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, Notes
+from countem_tf.scores.corrections import other_spans
 
 _UNHEARD_S = 0.25
 
@@ -14,6 +15,15 @@ def all_keys(spans_s: np.ndarray) -> Notes:
     """Every key over each of `[n, 2]` starts and ends."""
     start_s, end_s = np.repeat(spans_s, NUM_KEYS, axis=0).T
     return Notes.of(start_s, end_s, np.tile(np.arange(NUM_KEYS) + LOWEST_PITCH, len(spans_s)))
+
+
+def outside(notes: Notes, spans_s: np.ndarray) -> Notes:
+    """The pieces of these that lie outside merged `[n, 2]` spans."""
+    pieces = []
+    for start_s, end_s in other_spans(spans_s):
+        own = notes.select((notes.onset_s < end_s) & (notes.offset_s > start_s))
+        pieces.append(Notes.of(own.onset_s.clip(start_s), own.offset_s.clip(0, end_s), own.pitch))
+    return Notes.merged(pieces)
 
 
 def unheard_notes(alignment: Alignment, matches: Matches) -> Notes:

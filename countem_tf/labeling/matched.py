@@ -36,7 +36,7 @@ def matched_labels(pair: Pair) -> Labels:
     is_spare = matches.spare(peaks.is_clear)
     spare_s = np.maximum(peak_s[is_spare], 0)
     spare = Notes.of(spare_s, spare_s, peaks.key[is_spare] + LOWEST_PITCH)
-    notes = cut_short(_as_heard(peaks, play_out_ornaments(written, spare)), peaks.duration_s)
+    notes = cut_short(as_heard(peaks, play_out_ornaments(written, spare)), peaks.duration_s)
     # On an unfamiliar sound, a peak beside a note is likelier to be another note's partial.
     is_sure = (peaks.probability > pair.model.onset_threshold) & (not hears_partials(peaks, notes))
     masks = [
@@ -46,10 +46,10 @@ def matched_labels(pair: Pair) -> Labels:
         unwritten_ornaments(peaks.onsets(is_sure & is_spare), notes),
         all_keys(alignment.gaps_s),
     ]
-    return Labels(notes, Notes.merged(masks), doubles=_as_heard(peaks, doubles))
+    return Labels(notes, Notes.merged(masks), doubles=as_heard(peaks, doubles))
 
 
-def _as_heard(peaks: Peaks, notes: Notes) -> Notes:
+def as_heard(peaks: Peaks, notes: Notes) -> Notes:
     """With the recording's velocities, and of all that the score says only who plays."""
     velocity = np.full(len(notes), DEFAULT_VELOCITY)
     if (loudness := peaks.activations.velocity) is not None:

@@ -56,11 +56,11 @@ def match_notes(peaks: Peaks, peak_s: np.ndarray, alignment: Alignment) -> Match
     """
     keys = alignment.notes.pitch - LOWEST_PITCH
     spread_s = np.full(len(keys), _FIRST_SPREAD_S)
-    peak = _assign(peaks, peak_s, keys, alignment.onset_s, spread_s)
+    peak = assign_peaks(peaks, peak_s, keys, alignment.onset_s, spread_s)
     # The appended zeros are what index -1, no peak, looks up.
     times_s, strengths = np.r_[peak_s, 0.0], np.r_[peaks.strength, 0.0]
     due_s, spread_s = _due_times(alignment, times_s[peak], strengths[peak])
-    peak = _assign(peaks, peak_s, keys, due_s, spread_s)
+    peak = assign_peaks(peaks, peak_s, keys, due_s, spread_s)
 
     # The onset is the inverse-variance mean of the due time and the peak's time.
     trust = spread_s**2 * strengths[peak]
@@ -88,7 +88,7 @@ def _is_sounding(peaks: Peaks, time_s: np.ndarray, keys: np.ndarray) -> np.ndarr
     )
 
 
-def _assign(
+def assign_peaks(
     peaks: Peaks, peak_s: np.ndarray, keys: np.ndarray, due_s: np.ndarray, spread_s: np.ndarray
 ) -> np.ndarray:
     """`[notes]`: each note's peak of its own key, or -1, by a maximum-weight bipartite matching."""

@@ -1,16 +1,20 @@
 """What every labeler takes: one recording's peaks, paired with its score or counts."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 from countem_tf.alignment.align import Alignment, align
 from countem_tf.alignment.peaks import Peaks, find_peaks
 from countem_tf.alignment.transposition import semitone_to_score
+from countem_tf.alignment.verdicts import Verdict
 from countem_tf.datasets.track import Track
 from countem_tf.inference.activations import Activations
 from countem_tf.labeling.histograms import Histograms, counts_to_histograms, notes_to_histograms
+from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.settings import LabelSettings
 from countem_tf.models.contract import Transcriber
+from countem_tf.notes import Notes
+from countem_tf.scores.corrections import Corrections
 from countem_tf.scores.score import Counts, Score
 
 
@@ -26,18 +30,27 @@ class Pair:
     settings: LabelSettings
     #: What was added to the keys heard, where a singer has drifted from the score.
     drift_semitones: int = 0
+    corrections: Corrections = field(default_factory=Corrections)
+    #: If not, `score` is empty.
+    has_score: bool = True
 
     @classmethod
     def of(
         cls,
         model: Transcriber,
         activations: Activations,
-        score: Score | Counts,
+        score: Score | Counts | None,
         track: Track,
         settings: LabelSettings,
+        corrections: Corrections | None = None,
     ) -> "Pair":
         """The score settles the semitone of a tuning that is near a quarter tone, or unsteady."""
         peaks = find_peaks(activations, settings.peak_radius_frames)
+        corrections = corrections or Corrections()
+        if score is None:
+            return cls(
+                model, peaks, Score(Notes.of()), track.name, True, settings, 0, corrections, False
+            )
         may_move = settings.tuning_cents is None and (
             activations.has_steady_tuning or settings.checks
         )
@@ -46,7 +59,7 @@ class Pair:
             peaks = find_peaks(activations.transposed(step), settings.peak_radius_frames)
         drift = 0 if activations.has_steady_tuning else step
         aligned = settings.trusts_times(track.aligned)
-        return cls(model, peaks, score, track.name, aligned, settings, drift)
+        return cls(model, peaks, score, track.name, aligned, settings, drift, corrections)
 
     @cached_property
     def alignment(self) -> Alignment:
@@ -98,3 +111,12 @@ class Pair:
             for name, own in parts.items()
             if name
         }
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    """`pair` has the score as corrected. One that is left out has no `labels`."""
+
+    pair: Pair
+    verdict: Verdict
+    labels: Labels | None

@@ -11,6 +11,7 @@ from countem_tf.labeling.histograms import Histograms
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.pair import Pair
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, Notes
+from countem_tf.scores.corrections import is_within
 from countem_tf.scores.score import Score
 from countem_tf.scores.unisons import UNISON_S, since_same_pitch_s
 
@@ -68,7 +69,9 @@ def part_distance(pair: Pair, notes: Notes) -> float:
 def only_parts(labels: Labels, names: tuple[str, ...] | None) -> Labels:
     """Labels for following these parts, or all that are written. Other notes are to be unlearnt."""
     own = labels.by_part
-    own = own if names is None else own.select(np.isin(own.column("part"), names))
+    if names is not None:  # corrections have been chosen already
+        is_checked = is_within(labels.checked_s, own.onset_s)
+        own = own.select(is_checked | np.isin(own.column("part"), names))
     is_double = since_same_pitch_s(own) < UNISON_S
     notes, doubles = own.select(~is_double), own.select(is_double)
     return replace(labels, notes=notes, doubles=doubles, others=Notes.of(), sounding=Notes.of())

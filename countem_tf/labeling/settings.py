@@ -8,7 +8,7 @@ from countem_tf.inference.options import SOUND_HELP, TUNING_HELP, check_tuning_c
 from countem_tf.scores.parts import PARTS_HELP, to_names
 from countem_tf.system.options import option
 
-LABELERS = ("matched", "counted", "top_k", "supervised")
+LABELERS = ("matched", "counted", "top_k", "supervised", "corrected")
 DISTANCES = ("peak_count", "posteriorgram")
 SCORE_TIMES = ("auto", "aligned", "unaligned")
 MAX_PEAK_RADIUS_FRAMES = 100
@@ -23,7 +23,8 @@ class LabelSettings:
         "matched: each score note takes a peak near its aligned time (bare counts use counted). "
         "counted: attacks are shared out among the counted pitches; counts may be a little wrong. "
         "top_k: the paper's K highest peaks for each window and pitch. "
-        "supervised: the notes of an aligned score as they are.",
+        "supervised: the notes of an aligned score as they are. "
+        "corrected: the score is a transcription that you have corrected, in the recording's time.",
         choices=LABELERS,
     )
     window_seconds: float = option(

@@ -8,6 +8,7 @@ keys are ignored.
 
 import json
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,8 @@ from numpy.typing import ArrayLike
 from countem_tf.errors import InputError
 from countem_tf.notes import DEFAULT_VELOCITY, Notes
 from countem_tf.scores.limits import MAX_NOTES, MAX_SECONDS, MAX_TEXT_BYTES, MAX_WINDOWS, read_bytes
-from countem_tf.scores.text import bytes_to_text
+from countem_tf.scores.parts import name_key, tidy_name
+from countem_tf.scores.text import bytes_to_text, escaped
 from countem_tf.system.atomic import write_text
 
 CORRECTIONS_SUFFIX = ".corrections.json"
@@ -76,6 +78,18 @@ class Corrections:
         notes = self.notes.select(self.notes.onset_s < end_s)
         notes = replace(notes, offset_s=np.minimum(notes.offset_s, end_s))
         return Corrections(np.minimum(self.checked, end_s), notes, np.minimum(self.edited, end_s))
+
+    def over(self, other: "Corrections") -> "Corrections":
+        """The checked passages of both. Where they overlap, these hold."""
+        others = other.checked_notes
+        notes = self.checked_notes, others.select(~is_within(self.checked, others.onset_s))
+        return Corrections(np.r_[self.checked, other.checked], Notes.merged(notes))
+
+    def of_parts(self, names: Sequence[str]) -> "Corrections":
+        """With only these parts' notes, and those that have no part; with no names, all."""
+        keys = {"", *map(name_key, names)}
+        is_kept = [not names or name_key(part) in keys for part in self.notes.column("part")]
+        return replace(self, notes=self.notes.select(np.array(is_kept, bool)))
 
     def to_json(self) -> dict[str, Any]:
         """The file's content. Times are rounded to a microsecond."""
@@ -135,7 +149,7 @@ def _from_json(content: object) -> Corrections:
         for key in ("checked", "edited")
     )
     rows = [_note(note, f"note {n}") for n, note in _entries(content, "notes", MAX_NOTES)]
-    parts = [(note.get("part") or "").strip() for note in content["notes"]]
+    parts = [tidy_name(note.get("part") or "") for note in content["notes"]]
     notes = Notes.from_rows(rows, part=parts if any(parts) else None)
     return Corrections(np.array(checked), notes, np.array(edited))
 
@@ -162,7 +176,7 @@ def _note(note: object, name: str) -> tuple[float, ...]:
     if not isinstance(note, dict) or not {"onset", "offset", "pitch"} <= note.keys():
         raise ValueError(f'{name} is incomplete. Give it an "onset", an "offset" and a "pitch".')
     part = note.get("part")
-    if part is not None and not (isinstance(part, str) and " ".join(part.split()).isprintable()):
+    if part is not None and not (isinstance(part, str) and escaped(part) == part):
         raise ValueError(f"the part of {name} is not a name. Give it as text, in quotes.")
     velocity = DEFAULT_VELOCITY if note.get("velocity") is None else note["velocity"]
     return (

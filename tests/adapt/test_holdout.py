@@ -17,7 +17,7 @@ def piece(seed, seconds=28):
 
 def candidate(name, notes, file=None, **more):
     track, score = Track(name, Path(f"{name}.wav"), Path(file or name)), Score(notes)
-    return Candidate(track, Verdict(score, **more), score, notes, 28.0)
+    return Candidate(track, Verdict(score, **more), score, notes, np.array([[0, 28.0]]))
 
 
 def test_takes_copies_and_parts_of_one_piece_stay_together():

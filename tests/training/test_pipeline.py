@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import tensorflow as tf
 
-from countem_tf.adapt.replay import with_replay
+from countem_tf.adapt.replay import replayed
 from countem_tf.adapt.settings import TrainSettings
 from countem_tf.audio.cache import store_audio
 from countem_tf.labeling.labels import Labels
@@ -97,7 +97,6 @@ def test_recordings_are_drawn_by_their_length(tmp_path):
     [(300, 0, 0), (4, 0.25, 0.25), (0, 0.25, 0.25), (8, 0.25, 0.5), (300, 0.1, 2 / 3)],
 )
 def test_replay_has_its_share_or_what_a_small_corpus_lacks(below_seconds, least, share, tmp_path):
-    own = [tone(tmp_path / "a", 60, seconds=1), tone(tmp_path / "b", 62, seconds=3)]
     settings = TrainSettings(
         run_dir=tmp_path,
         data_dir="unused",
@@ -105,10 +104,9 @@ def test_replay_has_its_share_or_what_a_small_corpus_lacks(below_seconds, least,
         replay_below_seconds=below_seconds,
         replay_share=least,
     )
-    examples, weights = with_replay(own, settings)
-    assert examples[:2] == own
-    assert weights[1] == 3 * weights[0]
-    assert sum(weights[2:]) / sum(weights) == pytest.approx(share, abs=1e-3)
+    clips, weights = replayed(own := 4 * 16_000, settings)
+    assert len(clips) == len(weights)
+    assert sum(weights) / (own + sum(weights)) == pytest.approx(share, abs=1e-3)
 
 
 def test_a_step_has_the_same_crops_after_a_resume_and_over_workers(tmp_path):
