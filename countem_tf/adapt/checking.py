@@ -3,13 +3,13 @@
 import itertools
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from countem_tf.adapt.inputs import Inputs
 from countem_tf.adapt.settings import TrainSettings
 from countem_tf.adapt.state import RunState, verdict_from_tree, verdict_to_tree
-from countem_tf.alignment.verdicts import Verdict
+from countem_tf.alignment.verdicts import Finding, Verdict
 from countem_tf.audio.cache import CachedAudio
 from countem_tf.em.listening import Listener
 from countem_tf.em.state import Estimate
@@ -125,6 +125,11 @@ class Labeler:
         )
         if earlier and within_s:
             labels = keep_earlier_times(labels, earlier.labels, within_s)
+        if earlier and Finding.PART not in found.verdict.findings:
+            # It is the start that would teach lengths, so what the start lacked decides.
+            labels = replace(
+                labels, knows_lengths=earlier.labels.knows_lengths or labels.knows_lengths
+            )
         workers, loop = self.listener.cluster.workers, self.listener.loop
         pictured = list(itertools.islice(self.recordings, _PICTURED_RECORDINGS * workers.count))
         if workers.is_chief and name in pictured:

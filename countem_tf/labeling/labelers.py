@@ -64,7 +64,7 @@ def label_pair(pair: Pair) -> Labels:
     labels, heard = labeler(pair), pair.peaks.activations
     if labeler in (counted_labels, top_k_labels):
         labels = replace(labels, notes=share_out_parts(pair, labels.notes))
-    if labeler is matched_labels and not hears_partials(pair.peaks, labels.notes):
+    if name != "supervised" and not hears_partials(pair.peaks, labels.notes):
         sounding = unlabelled_sustain(labels.notes, heard, pair.model.sustain_threshold)
         labels = replace(labels, sounding=sounding)
     return replace(labels, tuning_semitones=heard.tuning_semitones)

@@ -93,22 +93,27 @@ def test_counts_of_one_part_leave_the_lengths_of_notes_as_they_were(tmp_path, la
     assert after.offset_f / after.f > before.offset_f / before.f - 0.03
 
 
-@pytest.mark.parametrize("as_counts", [True, False])
-def test_only_labels_that_know_lengths_teach_them(tmp_path, monkeypatch, as_counts):
-    """From counts, the targets of sustain are the start's, whatever the labels' lengths are."""
-    batches = []
+@pytest.mark.parametrize("is_unfamiliar", [False, True])
+def test_counts_teach_lengths_only_on_a_sound_that_the_start_lacks(
+    tmp_path, monkeypatch, is_unfamiliar
+):
+    """That holds in later passes too, when the model has learnt the sound."""
+    taught = []
 
-    def watched(*arguments):
-        batches.append(next(iter((crops := Crops(*arguments)).batches(0, 1))))
-        return crops
+    def watched(model, recordings, settings, weights, heads, spans):
+        taught.append("sustain" in heads[0])
+        return Crops(model, recordings, settings, weights, heads, spans)
+
+    def hears_partials(*_):
+        return is_unfamiliar and not taught
 
     monkeypatch.setattr("countem_tf.adapt.run.Crops", watched)
-    write_pieces(tmp_path, lambda notes, _: notes, pieces=1, as_counts=as_counts)
-    train(tmp_path, steps=1, validation_share=0)
-    heads = countem_tf.load_model().em_heads
-    is_taught = np.asarray(batches[0].get("is_taught", np.zeros((2, len(heads)), bool)))
-    assert is_taught[:, heads.index("sustain")].tolist() == [as_counts] * 2
-    assert not is_taught[:, heads.index("onset")].any()
+    monkeypatch.setattr("countem_tf.adapt.results.write_run_report", lambda *_: None)
+    monkeypatch.setattr("countem_tf.labeling.counted.hears_partials", hears_partials)
+    monkeypatch.setattr("countem_tf.em.state.histogram_distance", lambda _: -len(taught))
+    write_pieces(tmp_path, lambda notes, _: notes, pieces=1, as_counts=True)
+    train(tmp_path, steps=2, em_iterations=2, validation_share=0)
+    assert taught == [not is_unfamiliar] * 2
 
 
 def test_the_starting_models_own_transcriptions_do_not_make_it_unbeatable(tmp_path):

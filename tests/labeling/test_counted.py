@@ -154,3 +154,21 @@ def test_silence_noise_and_tiny_inputs_give_valid_labels(frames, level):
     notes = label(Activations(512, onset, sustain), np.full(88, 2))
     assert ((notes.onset_s >= 0) & (notes.onset_s < notes.offset_s)).all()
     assert len(notes.on_keyboard()) == len(notes) <= 3 * 88 * np.sign(level)
+
+
+@pytest.mark.parametrize(
+    ("faint", "checks", "knows"),
+    [(0, True, False), (2, True, False), (10, True, True), (10, False, False)],
+)
+def test_labels_know_lengths_only_where_the_model_lacks_many(faint, checks, knows):
+    heard = hear(LINE)
+    sustain = np.zeros_like(heard.onset)
+    for index, (onset_s, offset_s, pitch, _) in enumerate(LINE.rows()):
+        frames = slice(round(onset_s / FRAME_S), round(offset_s / FRAME_S))
+        sustain[frames, int(pitch) - 21] = 0.3 if index < faint else 0.9
+    counts = Counts(np.zeros(1), np.full(1, np.inf), LINE.histogram()[None])
+    heard = Activations(heard.hop_samples, heard.onset, sustain)
+    settings = LabelSettings(check_scores=checks)
+    labels = label_pair(Pair.of(MODEL, heard, counts, Track("a", None, None), settings))
+    assert labels.knows_lengths == knows
+    assert labels.notes.offset_s == pytest.approx(LINE.offset_s, abs=0.05)
