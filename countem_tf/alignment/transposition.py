@@ -12,8 +12,8 @@ from countem_tf.scores.score import Counts, Score, Unfolding
 
 _MOST_SEMITONES = 24
 _SHIFTS_TRIED = 4
-# A recording that is tuned this far from A440 may be named by the next key.
-_DOUBTFUL_SEMITONES = 0.25
+#: A recording that is tuned this far from A440 may be named by the next key.
+DOUBTFUL_SEMITONES = 0.25
 # The next key must raise the cosine of the two histograms by this much.
 _SEMITONE_MARGIN = 0.05
 
@@ -60,7 +60,7 @@ def semitone_to_score(peaks: Peaks, written: np.ndarray) -> int:
     a steady tuning far from a quarter tone it is 0: that instrument plays in another key.
     """
     tuning, is_steady = peaks.activations.tuning_semitones, peaks.activations.has_steady_tuning
-    if is_steady and abs(tuning) < _DOUBTFUL_SEMITONES:
+    if is_steady and abs(tuning) < DOUBTFUL_SEMITONES:
         return 0
     similarities = _similarities(peaks, written)
     shift = -int(np.sign(tuning)) if is_steady else max(similarities, key=similarities.__getitem__)
