@@ -52,12 +52,13 @@ class Labeler:
         held_out = self.state.held_out_s
         in_doubt = {n for n, found in verdicts.items() if found.is_doubtful and n not in held_out}
         guessed = {name for name, found in em.labels.items() if found.basis == "model"}
+        again = in_doubt | guessed
         for name in filter(self._is_settled, self.recordings):
             em.offer(name, None, max(number, em.seen_in[name]))
         waiting = {
             name: audio
             for name, audio in self.recordings.items()
-            if em.seen_in.get(name, 0) < number and (number == 1 or name in in_doubt | guessed)
+            if em.seen_in.get(name, 0) < number and (number == 1 or name in again)
         }
         for name, found in self.listener.share_out(waiting, self._check, "finding the notes"):
             if found["verdict"]:
@@ -127,9 +128,8 @@ class Labeler:
             labels = keep_earlier_times(labels, earlier.labels, within_s)
         if earlier and Finding.PART not in found.verdict.findings:
             # It is the start that would teach lengths, so what the start lacked decides.
-            labels = replace(
-                labels, knows_lengths=earlier.labels.knows_lengths or labels.knows_lengths
-            )
+            knows_lengths = earlier.labels.knows_lengths or labels.knows_lengths
+            labels = replace(labels, knows_lengths=knows_lengths)
         workers, loop = self.listener.cluster.workers, self.listener.loop
         pictured = list(itertools.islice(self.recordings, _PICTURED_RECORDINGS * workers.count))
         if workers.is_chief and name in pictured:

@@ -44,7 +44,7 @@ class Inputs:
     test_sets: dict[str, list[ReferenceTrack]]
     init: Path | None
     corrections_digests: dict[str, str]
-    #: Whether the run folder holds a run on these recordings with other corrections.
+    #: Whether the run in the run folder is to make way for a new one.
     begins_anew: bool
 
     @property
@@ -144,7 +144,10 @@ def _digest(corrections: Corrections) -> str:
 
 
 def _is_outdated(folder: RunFolder, tracks: list[Track], digests: dict[str, str]) -> bool:
-    """A run on another folder's recordings is not, nor one that holds the starting model."""
+    """Whether the folder's run had other corrections, and may make way.
+
+    A run on other recordings altogether may not, nor one that holds the starting model.
+    """
     begun = {name: x for name, x in folder.digests.items() if name.startswith("corrections ")}
     names = {Path(name.removeprefix("recording ")).name for name in folder.digests}
     init = folder.settings.init

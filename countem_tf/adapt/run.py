@@ -102,11 +102,11 @@ class Run:
                 self._loop.save()
         if not self._is_chief:
             return state.report()
-        if is_new := is_new or not (self._folder.model.exists() and self._folder.metrics.exists()):
+        if is_new or not self._folder.model.exists() or not self._folder.metrics.exists():
             self._progress.tell("saving", self._loop.step)
             write_metrics(self._folder, self._model, state, self._inputs.kinds)
         report = write_results(self._folder, self._start, self._listener.predictor, self._labeler)
-        if is_new:
+        if self._folder.progress.exists():
             self._progress.tell("finished", self._loop.step)
         return report
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from countem_tf.alignment.fit import Fit
 from countem_tf.alignment.peaks import find_peaks
-from countem_tf.alignment.transposition import transposed
+from countem_tf.alignment.transposition import DOUBTFUL_SEMITONES, transposed
 from countem_tf.alignment.verdicts import Finding
 from countem_tf.inference.confidence import note_confidence
 from countem_tf.inference.decode import decode_notes
@@ -27,8 +27,6 @@ _HAND_SPREAD_S = 0.015
 _EDGE_S = 0.05
 # The share of another recording's corrections that might be heard.
 _CHANCE_SHARE = 0.2
-# No estimate of the tuning is taken for the next key's if that lies further from A440.
-_MOST_TUNING_SEMITONES = 0.75
 
 
 def with_corrections(found: Labelled) -> Labelled:
@@ -96,7 +94,7 @@ def _overruled(pair: Pair, played: Score, rest: Labels) -> Labels:
 def _at_attacks(pair: Pair) -> tuple[Notes, np.ndarray]:
     """Each checked note moves to a near peak of its key, all the way if that peak is clear.
 
-    Also gives `[notes]`: whether each had such a peak.
+    Also gives `[notes]`: whether each has an audible one.
     """
     notes, peaks = pair.corrections.checked_notes.on_keyboard(), pair.peaks
     peak_s, peak = exact_times_s(pair.model, peaks), np.full(len(notes), -1)
@@ -105,21 +103,23 @@ def _at_attacks(pair: Pair) -> tuple[Notes, np.ndarray]:
         keys, spread_s = notes.pitch[own] - LOWEST_PITCH, np.full(len(own), _HAND_SPREAD_S)
         peak[own] = assign_peaks(peaks, peak_s, keys, notes.onset_s[own], spread_s)
     # The appended zeros are what index -1, no peak, looks up.
+    is_heard = np.r_[peaks.is_audible, False][peak]
     trust = np.minimum(2 * np.r_[peaks.strength, 0.0][peak], 1)
     onset_s = np.maximum(notes.onset_s + trust * (np.r_[peak_s, 0.0][peak] - notes.onset_s), 0)
     offset_s = np.maximum(notes.offset_s, onset_s + SLIVER_S)
-    return notes.changed(onset_s=onset_s, offset_s=offset_s), trust == 1
+    return notes.changed(onset_s=onset_s, offset_s=offset_s), is_heard
 
 
 def _semitone_to_corrections(pair: Pair) -> int:
-    """What to add to the keys heard, if "45 cents sharp" is 55 flat to whoever corrected them.
+    """What to add to the keys heard, -1 to 1, as `semitone_to_score` finds it for a score.
 
-    It also undoes a singer's drift from a score, which corrections by ear do not share.
+    It is 1 if "45 cents sharp" is 55 flat to whoever corrected it, or if a singer has drifted flat.
     """
-    heard, notes = pair.peaks.activations, pair.corrections.checked_notes
-    step = 1 if heard.tuning_semitones > 0 else -1
-    is_too_far = abs(heard.tuning_semitones - step) > _MOST_TUNING_SEMITONES
-    if is_too_far or pair.settings.tuning_cents is not None:
+    if pair.settings.tuning_cents is not None:
         return 0
-    here, there = (note_confidence(heard, transposed(notes, s), 0).sum() for s in (0, -step))
-    return step * bool(there > here + 1)
+    heard, notes = pair.peaks.activations, pair.corrections.checked_notes
+    most = 1 - DOUBTFUL_SEMITONES * heard.has_steady_tuning
+    steps = [0, *(step for step in (-1, 1) if abs(heard.tuning_semitones - step) <= most)]
+    # In notes. The next key must win by one.
+    found = [note_confidence(heard, transposed(notes, -s), 0).sum() - abs(s) for s in steps]
+    return steps[np.argmax(found)]

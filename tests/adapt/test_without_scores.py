@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 from plain_music import BELL, RATE_HZ, STRING, compose, play
-from tiny_runs import weights_of
+from tiny_runs import TINY_MODEL, weights_of
 
 import countem_tf
 from countem_tf import Notes
@@ -24,6 +24,8 @@ from countem_tf.training.pipeline import Crops
 pytestmark = pytest.mark.usefixtures("no_export", "no_pictures", "one_other_instrument")
 SHORT = ["--batch_size=2", "--crop_seconds=2", "--replay_share=0", "--learning_rate=3e-3"]
 TINY = ["--steps=2", "--em_iterations=2", "--convergence=0"]
+#: For what does not depend on what the model hears.
+DEAF = [f"--init={TINY_MODEL}", "--steps=1", "--em_iterations=1", "--optimizer=adam"]
 
 
 def piece(seed):
@@ -49,6 +51,12 @@ def correct(folder, seed, checked, notes=None):
 def data(tmp_path):
     record(tmp_path / "data", 0)
     return tmp_path / "data"
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    monkeypatch.setattr("countem_tf.adapt.results._summary", lambda *_: None)
+    monkeypatch.setattr("countem_tf.adapt.results.write_run_report", lambda *_: None)
 
 
 def train(data, *flags):
@@ -92,33 +100,34 @@ def test_one_corrected_recording_teaches_a_bell_and_says_so(data, capsys, monkey
     assert after > before + 15
 
 
-def test_more_corrections_begin_anew_and_keep_the_earlier_run(data, capsys):
+def test_more_corrections_begin_anew_and_keep_the_earlier_run(data, capsys, no_report):
     correct(data, 0, [[0, 10]])
-    assert train(data, *TINY) == 0
+    assert train(data, *DEAF, "--nocheck_scores") == 0
     first = weights_of(data.parent / "run")
+    assert not np.array_equal(first, weights_of(TINY_MODEL))
 
     draft = Notes.merged([by_hand(piece(0)), Notes.of([20], [21], [40])])
     correct(data, 0, [[0, 10]], draft)
-    assert train(data, *TINY) == 0
+    assert train(data, *DEAF) == 0
     assert not (data.parent / "run-old-1").exists()
-    assert train(data, *TINY, f"--init={data.parent / 'run'}") == 1
+    assert train(data, *DEAF, f"--init={data.parent / 'run'}") == 1
 
     record(data, 1)
     correct(data, 1, [[5, 15]])
-    assert train(data, *TINY) == 0
+    assert train(data, *DEAF) == 0
     assert "the earlier run has moved to" in capsys.readouterr().err
     np.testing.assert_array_equal(weights_of(data.parent / "run-old-1"), first)
     assert written(data)["validation"]["held_out"] == ["0", "1"]
     start = weights_of(data.parent / "run/checkpoints/initial.keras")
-    np.testing.assert_array_equal(start, weights_of(None))
+    np.testing.assert_array_equal(start, weights_of(TINY_MODEL))
 
     record(other := data.parent / "other", 7)
     correct(other, 7, [[0, 10]])
-    assert train(other, *TINY) == 1
+    assert train(other, *DEAF) == 1
     assert "was begun with other data" in capsys.readouterr().err
 
 
-def test_another_recordings_corrections_hand_back_the_start(data, capsys):
+def test_another_recordings_corrections_hand_back_the_start(data, capsys, no_report):
     correct(data, 0, [[0, 30]], Notes.from_rows(compose(5, 30, [(45, 80, 0.17)])))
     assert train(data, "--steps=6", "--em_iterations=1") == 0
     assert "hears few of the checked notes" in capsys.readouterr().err
@@ -150,7 +159,9 @@ def test_recordings_alone_train_for_one_pass_and_claim_nothing(data, capsys):
     assert (data.parent / "run/report.html").exists()
 
 
-def test_a_mixed_folder_is_judged_by_what_is_known_and_resumes_exactly(data, monkeypatch):
+def test_a_mixed_folder_is_judged_by_what_is_known_and_resumes_exactly(
+    data, monkeypatch, no_report
+):
     for seed in 1, 2:
         record(data, seed)
     countem_tf.write_midi(data / "0.mid", Notes.from_rows(piece(0).rows() * [0.8, 0.8, 1, 1]))
@@ -174,29 +185,31 @@ def test_a_mixed_folder_is_judged_by_what_is_known_and_resumes_exactly(data, mon
     np.testing.assert_array_equal(*(weights_of(data.parent / run) for run in ("run", "again")))
 
 
-def test_corrections_name_parts_and_one_can_be_followed(data):
+def test_corrections_name_parts_and_one_can_be_followed(data, no_report):
     notes = by_hand(piece(0))
     correct(data, 0, [[0, 20]], notes.changed(part=np.where(notes.pitch < 69, "Low", "High")))
     assert train(data, "--steps=1", "--em_iterations=1") == 0
     assert set(countem_tf.load_model(data.parent / "run").parts) == {"Low", "High"}
     follow = ["--parts=high", f"--run_dir={data.parent / 'high'}"]
-    assert train(data, "--steps=1", "--em_iterations=1", *follow) == 0
+    assert train(data, *DEAF, *follow) == 0
     high = notes.select((notes.pitch >= 69) & (notes.onset_s < 20))
-    assert read_notes(data.parent / "high/labels/0.mid").pitch.tolist() == high.pitch.tolist()
+    labels = read_notes(data.parent / "high/labels/0.mid")
+    assert labels.pitch.tolist() == high.pitch.tolist()
 
 
-def test_midi_that_was_corrected_in_a_daw_is_the_whole_truth(data, capsys):
+def test_midi_that_was_corrected_in_a_daw_is_the_whole_truth(data, capsys, no_report):
     """The lower voice has been deleted, a note that is not heard added, and the end cut off."""
     true = piece(0).select((piece(0).pitch >= 69) & (piece(0).onset_s < 20))
     countem_tf.write_midi(data / "0.mid", Notes.merged([by_hand(true), Notes.of([5], [6], [30])]))
-    assert train(data, "--labeler=corrected", *TINY) == 0
+    flags = "--labeler=corrected", "--steps=1", "--em_iterations=1"
+    assert train(data, *flags) == 0
     assert "agreement with the corrections" in capsys.readouterr().out
     labels = read_notes(data.parent / "run/labels/0.mid")
     assert labels.pitch[labels.pitch < 69].tolist() == [30]
     assert np.abs(labels.onset_s[labels.pitch >= 69] - true.onset_s).mean() < 0.006
 
     countem_tf.write_midi(data / "0.mid", true)
-    assert train(data, "--labeler=corrected", *TINY) == 0
+    assert train(data, *flags) == 0
     assert read_notes(data.parent / "run/labels/0.mid").pitch.min() >= 69
 
 

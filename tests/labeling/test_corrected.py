@@ -9,6 +9,7 @@ from simulated_hearing import compose, hear, perform
 from tone_model import ToneTranscriber
 
 from countem_tf import LabelSettings, Notes
+from countem_tf.alignment.transposition import transposed
 from countem_tf.datasets.track import Track
 from countem_tf.labeling.labelers import check_and_label
 from countem_tf.labeling.masks import overlaps
@@ -118,6 +119,19 @@ def test_corrections_settle_a_tuning_near_a_quarter_tone(tuning, step, taken):
     labels = labelled(Corrections(CHECKED, named), heard).labels
     assert labels.tuning_semitones == pytest.approx(taken)
     assert labels.notes.histogram().tolist() == within(named).histogram().tolist()
+
+
+@pytest.mark.parametrize(("named", "written", "taken"), [(1, None, -1), (0, None, 0), (0, 1, 0)])
+def test_corrections_say_whether_a_singer_has_drifted(named, written, taken):
+    """Where a score has the singer a semitone flat and corrections do not, they hold."""
+    heard = replace(hear(PLAYED), has_steady_tuning=False)
+    notes, score = transposed(PLAYED, named), written and Score(transposed(WRITTEN, written))
+    labels = labelled(Corrections(CHECKED, notes), heard, score).labels
+    assert labels.tuning_semitones == taken
+    assert (
+        labels.notes.histogram().tolist()
+        == (notes if score else within(notes)).histogram().tolist()
+    )
 
 
 def test_parts_in_unison_share_an_attack():
