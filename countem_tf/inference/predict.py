@@ -251,7 +251,7 @@ def _finish(begun: _Begun) -> Activations:
         leave=False,
         disable=None,
     ):
-        tell_progress("listening", done / len(begun.rounds))
+        tell_progress(done / len(begun.rounds))
         try:
             predicted.result()
         except tf.errors.ResourceExhaustedError as error:

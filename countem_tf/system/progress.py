@@ -1,18 +1,18 @@
-"""How far long work has come, for a program that has no terminal to show it in."""
+"""How far listening has come, for a program that has no terminal to show it in."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-#: Takes the stage, "listening" or "training", and the share of it that is done.
-Watcher = Callable[[str, float], object]
+#: Takes the share of a recording that is done.
+Watcher = Callable[[float], object]
 
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
 
 
-def tell_progress(stage: str, share: float) -> None:
+def tell_progress(share: float) -> None:
     if watcher := _watcher.get():
-        watcher(stage, share)
+        watcher(share)
 
 
 @contextmanager

@@ -15,7 +15,6 @@ import tensorflow as tf
 from tqdm import tqdm
 
 from countem_tf.errors import InputError
-from countem_tf.system.progress import tell_progress
 from countem_tf.training.checkpoints import (
     bytes_to_tree,
     load_checkpoint,
@@ -95,7 +94,6 @@ class Loop:
                 recent.append(self._checked(self._trainer.step(batch, rate)))
                 self.step += 1
                 progress.update()
-                tell_progress("training", self.step / settings.steps)
                 if self.step % _SUMMARY_STEPS == 0 or self.step == until:
                     step_s = (time.monotonic() - since_s) / len(recent)
                     self._summarise(recent, rate, step_s)
