@@ -1,4 +1,4 @@
-"""Pages opened from disk in a real Chromium that has no network."""
+"""Pages in a real Chromium that has no network but loopback."""
 
 import shutil
 from contextlib import contextmanager
@@ -10,7 +10,8 @@ CHROMIUM = (
     shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 )
 _QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-_QUIET += ["--disable-quic", "--no-first-run", "--host-resolver-rules=MAP * ~NOTFOUND"]
+_QUIET += ["--disable-quic", "--no-first-run"]
+_QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 FIND_PLAYERS = """async () => {
     window.players = (await import("player.js")).players;
     window.player = players[0];
@@ -25,11 +26,13 @@ SMALLEST_CONTROL = """Math.min(...[...document.querySelectorAll("button, select,
 
 
 @contextmanager
-def chromium(**options):
+def chromium(*flags, **options):
     if not CHROMIUM:
         pytest.skip("Chromium is not installed")
     with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=CHROMIUM, args=_QUIET, **options)
+        yield playwright.chromium.launch(
+            executable_path=CHROMIUM, args=[*_QUIET, *flags], **options
+        )
 
 
 @contextmanager
@@ -49,6 +52,13 @@ def opened(browser, path, **options):
 
 def table_of(page):
     return [row.locator("td").all_inner_texts() for row in page.locator("tbody tr").all()]
+
+
+def point(page, time_s, pitch):
+    """Where that lies on the roll of the page's `player`."""
+    box = page.locator("canvas").bounding_box()
+    x, y = page.evaluate(f"[player.roll.xOf({time_s}), player.roll.yOf({pitch} - 0.5)]")
+    return box["x"] + x, box["y"] + y
 
 
 def until(page, condition):

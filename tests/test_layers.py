@@ -11,7 +11,7 @@ from countem_tf.em import algorithm
 
 PACKAGE = ROOT / "countem_tf"
 #: From the top down. The package's own modules, such as `notes`, lie below all of these.
-LAYERS = ["cli", "api", "adapt", "pretraining", "em", "training", "report", "evaluation"]
+LAYERS = ["cli", "studio", "api", "adapt", "pretraining", "em", "training", "report", "evaluation"]
 LAYERS += [
     "labeling",
     "alignment",
@@ -65,6 +65,14 @@ def test_em_knows_nothing_of_verdicts_or_pictures():
     for path in (PACKAGE / "em").glob("*.py"):
         for name in imported_names(path):
             assert not name.startswith(("countem_tf.alignment", "countem_tf.report")), path
+
+
+def test_the_studio_reaches_music_only_through_the_api():
+    allowed = ("api.", "studio.", "system.", "errors.", "report.templates.")
+    for path in (PACKAGE / "studio").glob("*.py"):
+        for name in imported_names(path):
+            package, _, inside = name.partition(".")
+            assert package != "countem_tf" or inside.startswith(allowed), path
 
 
 def test_only_the_shared_types_lie_outside_a_package():

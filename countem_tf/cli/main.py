@@ -23,6 +23,7 @@ from countem_tf.errors import InputError
 from countem_tf.system import runtime
 
 COMMANDS = {
+    "studio": "correct transcriptions by ear in your browser, and teach a model with them",
     "train": "adapt a model to recordings and their scores or counts",
     "transcribe": "turn recordings into MIDI files",
     "notate": "turn recordings or played MIDI files into sheet music",

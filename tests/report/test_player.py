@@ -5,7 +5,7 @@ import io
 import numpy as np
 import pytest
 import soundfile
-from browser import FIND_PLAYERS, PHONE, opened, until
+from browser import FIND_PLAYERS, PHONE, opened, point, until
 from matplotlib.image import imread
 
 from countem_tf.audio.encode import samples_to_mp3
@@ -33,12 +33,6 @@ def page_of(folder, notes):
 @pytest.fixture(scope="module")
 def trio(tmp_path_factory):
     return page_of(tmp_path_factory.mktemp("trio"), TRIO)
-
-
-def point(page, time_s, pitch):
-    box = page.locator("canvas").bounding_box()
-    x, y = page.evaluate(f"[player.roll.xOf({time_s}), player.roll.yOf({pitch} - 0.5)]")
-    return box["x"] + x, box["y"] + y
 
 
 def drawn(page, selector):
