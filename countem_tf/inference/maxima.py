@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from countem_tf.models.ops import ops_for
+import numpy as np
 
 
 def local_maxima(probabilities: Any, radius_frames: int) -> Any:
@@ -11,8 +11,12 @@ def local_maxima(probabilities: Any, radius_frames: int) -> Any:
     A peak is above zero and no lower than any frame within the radius. Unlike the paper's, it is
     also strictly above the earlier ones, so a tie or a plateau gives one peak, at its first frame.
     """
-    pad = ops_for(probabilities).pad
-    return inner_maxima(pad(probabilities, [[radius_frames] * 2, [0, 0]]), radius_frames)
+    margins = [[radius_frames] * 2, [0, 0]]
+    if isinstance(probabilities, np.ndarray):
+        return inner_maxima(np.pad(probabilities, margins), radius_frames)
+    import tensorflow as tf  # only here, so that the studio's server need not load it
+
+    return inner_maxima(tf.pad(probabilities, margins), radius_frames)
 
 
 def inner_maxima(padded: Any, radius: int) -> Any:
