@@ -53,9 +53,10 @@ class Teacher:
 
     def _teach(self, worker: Worker, number: int) -> None:
         self._on_busy(True)
-        ending = {"stage": "finished", "number": number}
+        ending: dict[str, Any] = {"stage": "interrupted"}
         try:
             worker.call(lessons.teach, self._workspace, number, self._steps)
+            ending = {"stage": "finished", "number": number}
         except InputError as error:
             ending = {"stage": "failed", "fault": self._workspace.shown(error)}
             ending = {"stage": "cancelled"} if self._is_cancelled else ending

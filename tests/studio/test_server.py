@@ -147,12 +147,21 @@ def test_no_link_is_followed_out_of_the_folder(tmp_path):
         listing = running.ask("recordings")
         assert [(x["name"], x["checkedSeconds"]) for x in listing["recordings"]] == [("song", 0)]
         assert all(name in listing["notices"][0] for name in links)
-        assert "leads out" in running.ask(f"recordings/{key}/draft", status=422)["fault"]
+        assert "leads out" in running.ask(f"recordings/{key}/draft", status=400)["fault"]
         assert upload(running, "far.wav", wav(0.5)) == {"name": "far (2).wav"}
     (tmp_path / "other").mkdir()
     (tmp_path / "other/.countem").symlink_to(outside)
     assert "leads out" in run_command("studio", tmp_path / "other", "--nobrowser").stderr
     assert snapshot(outside) == before
+
+
+def test_the_server_never_loads_tensorflow(tmp_path, monkeypatch):
+    key = heard_as(tmp_path, "song.wav", TUNE, 2)
+    (tmp_path / "tensorflow.py").write_text("raise SystemError('it was imported')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    with studio(tmp_path) as running:
+        for path in "", f"/{key}/draft", f"/{key}/beats":
+            assert running.ask(f"recordings{path}")
 
 
 def test_a_second_studio_points_to_the_first(running, folder):

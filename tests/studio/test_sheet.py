@@ -55,7 +55,8 @@ def test_beats_are_corrected_with_the_sheet_in_view_and_go_into_the_downloads(br
             """() => {
                 for (const value of [2.54, 3.05, 3.53, 4.05]) {
                     Object.defineProperty(player.transport, "time", { value, configurable: true });
-                    document.body.dispatchEvent(new KeyboardEvent("keydown", { key: "t", bubbles: true }));
+                    const press = new KeyboardEvent("keydown", { key: "t", bubbles: true });
+                    document.body.dispatchEvent(press);
                 }
                 delete player.transport.time;
                 player.transport.pause();

@@ -153,7 +153,8 @@ showMaterial();
 showModels();
 showStatus(first);
 find(".begin").addEventListener("click", () => press("lessons"));
-find(".cancel").addEventListener("click", () => press("lessons/cancel"));
+// The second click of a double one on Teach lands here.
+find(".cancel").addEventListener("click", ({ detail }) => detail > 1 || press("lessons/cancel"));
 onStatus((status) => status && !presses && showStatus(status));
 if (shown) showOutcome(shown);
 export const player = shown && (await showComparison(shown, recordings));
