@@ -34,7 +34,7 @@ test-tfio: .venv-tfio/installed
 	.venv-tfio/bin/python -m pytest -q tests/audio/test_tfio.py tests/audio/test_media.py \
 		tests/scores/test_other_programs.py tests/adapt/test_tfio_run.py tests/test_floors.py \
 		tests/models/test_recurrence.py tests/training/test_summaries.py tests/audio/test_choice.py \
-		tests/test_library.py
+		tests/test_library.py tests/studio/test_server.py
 
 test-wheel: .venv/installed
 	bash .ci/check-wheel $(BIN)/python

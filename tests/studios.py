@@ -95,16 +95,16 @@ def find_player(page):
     )
 
 
-def heard_as(folder, name, notes, seconds, *, heights=0.99, model=None):
+def heard_as(folder, name, notes, seconds, *, heights=0.99, score=None):
     """Writes a silent recording, and what a model is to have heard in it. Returns its key."""
-    workspace = Workspace.open(folder, model)
+    workspace = Workspace.open(folder)
     if not (path := workspace.root / name).exists():
         soundfile.write(path, np.zeros(round(seconds * 4000), np.int16), 4000)
     levels = np.zeros((round(seconds * FRAMES_PER_S) + 1, NUM_KEYS), np.uint8)
     frames = np.rint(notes.onset_s * FRAMES_PER_S).astype(int)
     levels[frames, notes.pitch - LOWEST_PITCH] = 255 * np.asarray(heights)
     parts = dict.fromkeys(filter(None, notes.column("part")), 0)
-    recording = workspace.recording(path)
+    recording = workspace.recording(path, score)
     key = hearing_key(recording, workspace.start_model)
     keep_hearing(workspace, key, Hearing(notes, levels, HOP_SAMPLES, 0.5, 0.0, parts), None)
     return recording.key

@@ -41,6 +41,7 @@ def serve(workspace: Workspace, steps: int, port: int | None, *, opens_browser: 
     if not lock.is_locked:
         _announce(workspace, "is already open", _address_in(door, workspace), opens_browser)
         return
+    remove(door)
     try:
         with (
             _listening(port) as listening,
@@ -108,7 +109,6 @@ def _scratch(folder: Path) -> Iterator[None]:
 
 def _write_door(door: Path, address: str) -> None:
     """A page that leads to the studio, and that only this user can read."""
-    remove(door)
     link = html.escape(address)
     page = f'<meta http-equiv="refresh" content="0;url={link}"><a href="{link}">Open the studio</a>'
     with as_input_error(door, "written"):

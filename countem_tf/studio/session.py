@@ -1,5 +1,6 @@
 """All that a running studio holds: its folder as last seen, and its workers."""
 
+import os
 import threading
 from pathlib import Path
 from typing import Any
@@ -54,7 +55,7 @@ class Session:
 
     def recording(self, key: str) -> Recording:
         known = self._listing.recordings.get(key)
-        if not (known and known.path.exists()):
+        if not (known and os.path.lexists(known.path)):
             self._listing = self.workspace.scan()
         if not (known := self._listing.recordings.get(key)):
             raise InputError("this recording is no longer in the folder.")

@@ -139,7 +139,12 @@ def test_one_key_checks_the_passage_and_goes_to_the_next_most_doubtful(browser, 
         kept = read_corrections(song[1])
         assert (kept.checked.tolist(), kept.notes.pitch.tolist()) == ([[start_s, end_s]], [65, 67])
         until(page, "player.transport.isPlaying && player.transport.time < 8")
-        press(page, "Enter", "Enter")
+        press(page, "Enter", "Space")
+        # Out of sight, the last passage is only shown.
+        page.evaluate("player.roll.scrollTo(99)")
+        press(page, "Enter")
+        assert page.evaluate("player.passages.checked.length") == 2
+        press(page, "Enter")
         page.wait_for_selector("text=All of this recording is checked")
         page.click("text=Uncheck")
         saved(page)

@@ -1,6 +1,7 @@
 """A recording's draft as an editor shows it, and the changes that come back."""
 
 import functools
+import os
 import re
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from countem_tf.api.workspace.folder import (
     ConflictError,
     Recording,
     Workspace,
+    as_input_error,
     revision_of,
     stamp_of,
 )
@@ -26,7 +28,6 @@ from countem_tf.scores.corrections import (
     write_corrections,
 )
 from countem_tf.scores.drafts import changed_draft, draft_notes, is_as_heard
-from countem_tf.system.atomic import remove
 from countem_tf.timing import frames_to_seconds
 
 # A note is marked as doubtful under this confidence, unless too many are: then the worst are.
@@ -43,7 +44,7 @@ def corrections_of(workspace: Workspace, recording: Recording) -> Corrections:
     """Empty if there are none."""
     try:
         path = workspace.corrections_of(recording)
-        return read_corrections(path) if path.exists() else Corrections()
+        return read_corrections(path) if os.path.lexists(path) else Corrections()
     except InputError as error:
         raise DamagedError(str(error)) from error
 
@@ -120,7 +121,8 @@ def change_draft(
     if len(after.checked) or len(after.edited):
         write_corrections(path, after)
     else:
-        remove(path)
+        with as_input_error(path, "removed"):
+            path.unlink(missing_ok=True)
     return draft_revision(workspace, recording, hearing_key)
 
 

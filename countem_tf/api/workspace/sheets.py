@@ -1,5 +1,6 @@
 """A draft as MIDI and as sheet music, under beats that the user may have corrected."""
 
+import os
 import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,6 +13,7 @@ from countem_tf.api.workspace.folder import (
     ConflictError,
     Recording,
     Workspace,
+    as_input_error,
     revision_of,
     short_digest,
 )
@@ -22,7 +24,6 @@ from countem_tf.notation.midi import write_beat_midi
 from countem_tf.scores.corrections import CORRECTIONS_SUFFIX
 from countem_tf.scores.limits import MAX_SECONDS
 from countem_tf.scores.write import write_midi
-from countem_tf.system.atomic import remove
 
 if TYPE_CHECKING:
     from countem_tf.notation.sheet import Sheet
@@ -92,7 +93,8 @@ def change_beats(
     if chosen:
         write_beats(path, chosen)
     else:
-        remove(path)
+        with as_input_error(path, "removed"):
+            path.unlink(missing_ok=True)
     settings = {"meter": meter, "wrote": revision_of(path)}
     workspace.write_json(settings, "sheets", f"{recording.key}.json")
 
@@ -145,7 +147,7 @@ def _own_beats(workspace: Workspace, recording: Recording) -> Path | None:
     """The file of beats, if it has enough of them."""
     try:
         path = beats_file(workspace, recording)
-        is_usable = path.exists() and len(read_beats(path, allow_empty=True).time_s) > 1
+        is_usable = os.path.lexists(path) and len(read_beats(path, allow_empty=True).time_s) > 1
     except InputError as error:
         raise DamagedError(str(error)) from error
     return path if is_usable else None

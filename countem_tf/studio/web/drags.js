@@ -58,8 +58,11 @@ function dragNotes(editor, press, note) {
       if (editor.selected !== note) return;
       if (ghosts) return editor.change(notes, ghosts);
       if (press.shiftKey) return editor.select(wasPicked ? others : notes);
-      // The cursor is where Split will cut.
-      if (!transport.isPlaying) editor.seek(roll.timeAt(x));
+      // The cursor is where Split will cut. A note that reaches into the passage does not leave it.
+      const { loop, isPlaying } = transport;
+      const isHeld = loop && note.offset > loop.start && note.onset < loop.end;
+      const time = roll.timeAt(x);
+      if (!isPlaying && (!isHeld || transport.isInLoop(time))) editor.seek(time);
       editor.select(note);
     },
     cancel: () => stop(editor),

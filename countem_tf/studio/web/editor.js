@@ -35,9 +35,8 @@ export class Editor extends Bench {
   }
 
   load(data) {
-    if (data.duration !== this.duration && Math.abs(data.duration - this.duration) > 0.1) {
-      location.reload();
-    }
+    // The recording itself has been replaced. Models differ by less than a frame.
+    if (Math.abs(data.duration - this.duration) > 0.1) location.reload();
     this.marks.onsets = data.onsets;
     this.partChoice.known = new Set(data.parts);
     this.passages.load(data.passages);
@@ -142,11 +141,12 @@ export class Editor extends Bench {
     return grabNotes(this, event, note);
   }
 
-  // Shows the keys of the notes in view, and of those that the model has nearly heard.
+  // Shows the keys of the notes in view and in the passage, and of those that the model has nearly heard.
   fitKeys() {
     const { start, span } = this.roll;
-    const pitches = this.notes.soundingIn(start, start + span).map((note) => note.pitch);
-    pitches.push(...this.marks.likelyPitches(start, start + span));
+    const end = Math.max(start + span, this.passages.current?.end ?? 0);
+    const pitches = this.notes.soundingIn(start, end).map((note) => note.pitch);
+    pitches.push(...this.marks.likelyPitches(start, end));
     if (this.showsAllKeys) pitches.push(edits.LOWEST_PITCH + 3, edits.HIGHEST_PITCH - 3);
     this.roll.showPitches(pitches.flatMap((pitch) => [pitch - SPARE_KEYS, pitch + SPARE_KEYS]));
     this.pressedPitch = Math.round((this.roll.lowest + this.roll.highest) / 2);

@@ -1,10 +1,12 @@
 // The passages of a recording: which one is being checked, and the way to the next.
 
 import { clock, firstIndex } from "notes.js";
-import { length, say } from "page.js";
+import { say } from "page.js";
 
 // The view has this share of the passage more on each side, and shows no less than a short one.
 const [MARGIN, LEAST_S] = [0.08, 4];
+// A phone shows a part of the passage, so that its notes are wide enough for a finger.
+const LEAST_SECOND_PX = 70;
 
 export class Passages {
   constructor(editor) {
@@ -50,10 +52,14 @@ export class Passages {
     return true;
   }
 
+  // One that is mostly out of sight is shown first, since nobody can have checked it.
   check() {
-    const { current } = this;
-    if (!current || !(current.isChecked || this.toggle(current))) return;
-    this.goToNext(null, { plays: true });
+    const { current, editor } = this;
+    if (!current) return;
+    const { start, span } = editor.roll;
+    const seen = Math.min(current.end, start + span) - Math.max(current.start, start);
+    if (seen < Math.min(current.end - current.start, span) / 2) this.goTo(current);
+    else if (current.isChecked || this.toggle(current)) this.goToNext(null, { plays: true });
   }
 
   // The first that is unchecked, or the first `after` one that is skipped.
@@ -71,8 +77,9 @@ export class Passages {
     const { roll } = editor;
     editor.transport.setLoop({ start, end });
     editor.seek(start);
-    roll.span = Math.min((1 + 2 * MARGIN) * Math.max(end - start, LEAST_S), roll.duration);
-    roll.scrollTo((start + end - roll.span) / 2);
+    const wanted = (1 + 2 * MARGIN) * Math.max(end - start, LEAST_S);
+    roll.span = Math.min(wanted, Math.max(roll.width / LEAST_SECOND_PX, LEAST_S), roll.duration);
+    roll.scrollTo(Math.min((start + end - roll.span) / 2, start - MARGIN * LEAST_S));
     editor.fitKeys();
   }
 
@@ -85,7 +92,7 @@ export class Passages {
     if (current?.isChecked) words = `${place} is checked. You can still change it.`;
     if (isDone) words = "All of this recording is checked. Teach the model, or download the notes.";
     say(editor.find(".coach span"), words);
-    say(editor.find(".tally"), `${length(seconds)} of ${length(editor.duration)} checked`);
+    say(editor.find(".tally"), `${clock(seconds)} of ${clock(editor.duration)} checked`);
     say(editor.find(".check"), current?.isChecked ? "Next passage" : "Passage is right");
     editor.enable(".check, .skip", !isDone);
     editor.find(".skip").hidden = Boolean(current?.isChecked);
