@@ -14,7 +14,7 @@ import numpy as np
 ROOT = Path(__file__).resolve().parents[1]
 sys.path[:0] = [str(ROOT), str(ROOT / "tests")]
 
-from browser import LAPTOP, chromium, until  # noqa: E402
+from browser import LAPTOP, chromium  # noqa: E402
 from studios import find_player, heard_as, studio, tab  # noqa: E402
 
 from countem_tf.notes import Notes  # noqa: E402
@@ -84,9 +84,16 @@ def measure_edits(browser, folder: Path) -> None:
 def time_edits(page) -> None:
     page.keyboard.press("Shift+ArrowRight")
     page.evaluate(TIME_EDITS)
+    (browser := page.context.new_cdp_session(page)).send(
+        "Performance.enable", {"timeDomain": "threadTicks"}
+    )
     for key in EDITS:
         page.keyboard.press(key)
-        until(page, "!player.isUnsaved && !player.frame")
+        page.evaluate("player.draft.saving")
+    metrics = {x["name"]: x["value"] for x in browser.send("Performance.getMetrics")["metrics"]}
+    print(
+        f"an edit takes {1000 * metrics['TaskDuration'] / len(EDITS):.0f} ms of the page's thread"
+    )
     shown_ms, saved_ms = np.array(page.evaluate("times")).T
     print(f"an edit shows in {np.median(shown_ms):.0f} ms, at most {shown_ms.max():.0f} ms")
     print(f"it is on the disk in {np.median(saved_ms):.0f} ms, at most {saved_ms.max():.0f} ms")

@@ -2,6 +2,7 @@
 
 import os
 import threading
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +30,8 @@ class Session:
         self.converting = threading.Lock()
         self.listener, self.engraver = Listener(workspace), Worker()
         self.teacher = Teacher(workspace, steps, self.listener.rest)
+        self._looking = threading.Lock()
+        threading.Thread(target=self._look_ahead, daemon=True).start()
 
     def close(self) -> None:
         self.teacher.cancel()
@@ -41,6 +44,15 @@ class Session:
 
     def look(self) -> dict[str, Any]:
         """Reads the folder again, and queues what has not been heard."""
+        with self._looking:
+            return self._look()
+
+    def _look_ahead(self) -> None:
+        """While the browser starts. The page meets any fault again, and shows it."""
+        with suppress(InputError):
+            self.look()
+
+    def _look(self) -> dict[str, Any]:
         self._listing = listing = self.workspace.scan()
         model, rows, unheard = self.model, [], {}
         for recording in listing.recordings.values():

@@ -139,6 +139,8 @@ def test_one_key_checks_the_passage_and_goes_to_the_next_most_doubtful(browser, 
         kept = read_corrections(song[1])
         assert (kept.checked.tolist(), kept.notes.pitch.tolist()) == ([[start_s, end_s]], [65, 67])
         until(page, "player.transport.isPlaying && player.transport.time < 8")
+        # While the passage plays, its notes stay under the mouse.
+        assert page.evaluate("player.seek(6), player.draw(), player.roll.start") == 0
         press(page, "Enter", "Space")
         # Out of sight, the last passage is only shown.
         page.evaluate("player.roll.scrollTo(99)")

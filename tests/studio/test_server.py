@@ -164,6 +164,19 @@ def test_the_server_never_loads_tensorflow(tmp_path, monkeypatch):
             assert running.ask(f"recordings{path}")
 
 
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems refuse such names")
+def test_names_that_are_no_text_or_very_long_do_not_stop_the_folder(tmp_path):
+    (tmp_path / os.fsdecode(b"caf\xe9.wav")).write_bytes(wav(2))
+    key = heard_as(tmp_path, os.fsdecode(b"caf\xe9.wav"), TUNE, 2)
+    heard_as(tmp_path, f"{'x' * 250}.wav", TUNE, 2)
+    with studio(tmp_path) as running:
+        assert [row["name"][:4] for row in running.ask("recordings")["recordings"]] == [
+            "caf?",
+            "xxxx",
+        ]
+        assert running.send(f"api/recordings/{key}/download/midi")[1].startswith(b"MThd")
+
+
 def test_a_second_studio_points_to_the_first(running, folder):
     second = run_command("studio", folder, "--nobrowser")
     assert (second.returncode, running.address in second.stdout) == (0, True)

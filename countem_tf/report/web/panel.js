@@ -212,7 +212,8 @@ export class Panel {
     const { roll, loopStart } = this;
     const { time, loop, isPlaying, duration } = this.transport;
     if (isPlaying && performance.now() - this.scrolledAt > BROWSING_MS) {
-      if (loop && loop.end - loop.start < 0.7 * roll.span) roll.reveal(time);
+      const isInView = loop && loop.start >= roll.start && loop.end <= roll.start + roll.span;
+      if (isInView || (loop && loop.end - loop.start < 0.7 * roll.span)) roll.reveal(time);
       else roll.follow(time, Math.abs(time - this.drawnTime));
     }
     this.drawnTime = time;

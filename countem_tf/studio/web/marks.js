@@ -53,10 +53,10 @@ export class Marks {
       pen.fillRect(x, y - 2, width, keyPx + 4);
     }
     pen.globalAlpha = 1;
+    this.drawDoubts(roll);
   }
 
   over(roll) {
-    this.drawDoubts(roll);
     this.drawPassages(roll);
     const { notes = [], ghosts = [], box } = this.drag ?? {};
     roll.pen.globalAlpha = 0.7;
@@ -72,7 +72,6 @@ export class Marks {
 
   // A question mark, so that it does not depend on colour.
   drawDoubts(roll) {
-    if (roll.secondPx < LEAST_SECOND_PX) return;
     const { pen, colours } = roll;
     const { notes, passages } = this.editor;
     pen.save();
@@ -81,8 +80,8 @@ export class Marks {
       if (!note.isDoubtful || passages.at(note.onset)?.isChecked) continue;
       const [x, y, width, height] = roll.boxOf(note);
       Object.assign(pen, { strokeStyle: colours.doubt, fillStyle: colours.doubt, lineWidth: 2 });
-      pen.strokeRect(x, y, width, height);
-      const centre = [x + Math.min(width / 2, 8), y - 7];
+      pen.strokeRect(x - 1, y - 1, width + 2, height + 2);
+      const centre = [x + Math.min(width / 2, 8), y - 8];
       pen.beginPath();
       pen.arc(...centre, 6, 0, 2 * Math.PI);
       pen.fill();

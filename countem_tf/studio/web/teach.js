@@ -118,7 +118,7 @@ function timeLeft(seconds) {
 function showStatus({ lesson, model }) {
   const { stage, isBusy, step, steps, seconds_left: secondsLeft, number, fault } = lesson;
   if (!isBusy && stage === "finished" && !known.has(number)) {
-    location.replace("teach");
+    location.replace(`teach?lesson=${number}`);
     return;
   }
   find(".before-lesson").hidden = Boolean(isBusy);
@@ -142,6 +142,8 @@ function showOutcome({ number, verdict, agreement, remarks }) {
   const isMeasured = ["helped", "unchanged"].includes(verdict);
   const words = [isMeasured && figures, advice].filter(Boolean).join(" ");
   find(".result").hidden = false;
+  // One that has just ended, or was asked for, comes first.
+  if (query.has("lesson")) find("main").prepend(find(".result"));
   find(".outcome").dataset.verdict = verdict;
   say(find(".outcome h2"), `Lesson ${number}: ${headline}`);
   say(find(".details"), words.replaceAll(" %", "\u00a0%"));
@@ -155,6 +157,9 @@ showStatus(first);
 find(".begin").addEventListener("click", () => press("lessons"));
 // The second click of a double one on Teach lands here.
 find(".cancel").addEventListener("click", ({ detail }) => detail > 1 || press("lessons/cancel"));
-onStatus((status) => status && !presses && showStatus(status));
+onStatus((status) => {
+  if (!status) find(".in-lesson").hidden = true;
+  else if (!presses) showStatus(status);
+});
 if (shown) showOutcome(shown);
 export const player = shown && (await showComparison(shown, recordings));
