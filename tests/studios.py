@@ -56,7 +56,7 @@ class Studio:
 
 @contextmanager
 def studio(folder, *flags, **options):
-    """It must print no traceback."""
+    """It must print no traceback and no warning."""
     command = command_line("studio", folder, "--nobrowser", "--port=0", *flags)
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with subprocess.Popen(command, **pipes, **options) as process:
@@ -66,7 +66,7 @@ def studio(folder, *flags, **options):
             process.kill()
         # The pipe closes only when the last of its processes has ended.
         running.printed += process.stdout.read()
-    assert "Traceback" not in running.printed, running.printed
+    assert not re.search("Traceback|Warning", running.printed), running.printed
 
 
 @contextmanager

@@ -13,6 +13,8 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any, TypeVar
 
+from tqdm import tqdm
+
 from countem_tf.errors import InputError
 from countem_tf.system import runtime
 from countem_tf.system.progress import Watcher, watching_progress
@@ -82,6 +84,8 @@ def _serve(pipe: Connection, scratch: str) -> None:
     threading.Thread(target=_end_with_the_server, daemon=True).start()
     # The pages show the progress, and the server's terminal the crashes.
     sys.stderr = open(os.devnull, "w", errors="replace")  # noqa: PTH123, SIM115
+    # Its usual lock is the system's, and would be reported as leaked when this process is killed.
+    tqdm.set_lock(threading.RLock())
     runtime.is_command, tempfile.tempdir = True, scratch
     with watching_progress(lambda share: pipe.send(("progress", share))):
         while True:
