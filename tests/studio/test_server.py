@@ -151,7 +151,7 @@ def test_no_link_is_followed_out_of_the_folder(tmp_path):
         assert upload(running, "far.wav", wav(0.5)) == {"name": "far (2).wav"}
     (tmp_path / "other").mkdir()
     (tmp_path / "other/.countem").symlink_to(outside)
-    assert "leads out" in run_command("studio", tmp_path / "other", "--nobrowser").stderr
+    assert "through a link" in run_command("studio", tmp_path / "other", "--nobrowser").stderr
     assert snapshot(outside) == before
 
 

@@ -1,8 +1,10 @@
 """A recording's draft as an editor shows it, and the changes that come back."""
 
 import functools
+import json
 import os
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +30,7 @@ from countem_tf.scores.corrections import (
     write_corrections,
 )
 from countem_tf.scores.drafts import changed_draft, draft_notes, is_as_heard
+from countem_tf.scores.limits import MAX_TEXT_BYTES, read_bytes
 from countem_tf.timing import frames_to_seconds
 
 # A note is marked as doubtful under this confidence, unless too many are: then the worst are.
@@ -56,6 +59,10 @@ def checked_seconds(workspace: Workspace, recording: Recording) -> float:
 
 @functools.lru_cache(maxsize=10_000)
 def _checked_seconds(workspace: Workspace, recording: Recording, _stamp: str) -> float:
+    # Checking the notes would take most of the time in which a large folder opens.
+    with suppress(InputError, ValueError, TypeError, RecursionError):
+        content = json.loads(read_bytes(workspace.corrections_of(recording), MAX_TEXT_BYTES))
+        return Corrections.from_json(content | {"notes": []}, recording.name).checked_s
     return corrections_of(workspace, recording).checked_s
 
 

@@ -77,7 +77,10 @@ class Workspace:
         return path
 
     def own(self, *names: str) -> Path:
-        return self.inside(self.root.joinpath(OWN_FOLDER, *names))
+        """What lies here may be replaced or removed, so no link is followed at all."""
+        if Path(os.path.realpath(path := self.root.joinpath(OWN_FOLDER, *names))) != path:
+            raise InputError(f"{path}: is reached through a link. Remove the link.")
+        return path
 
     def corrections_of(self, recording: Recording) -> Path:
         return self.inside(corrections_path(recording.path))

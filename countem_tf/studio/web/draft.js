@@ -4,7 +4,7 @@
 import { recordingPath, report, toast } from "page.js";
 import { ask, CONFLICT, pause } from "server.js";
 
-const RETRY_MS = 1500;
+const [FRAME_MS, RETRY_MS] = [50, 1500];
 
 export class Draft {
   // `editor` shows the notes and the passages.
@@ -41,6 +41,8 @@ export class Draft {
   // What is changed during a request goes in the next, all together.
   async save() {
     const { editor } = this;
+    // The change is drawn before the server takes a core, unless the tab is hidden.
+    await Promise.race([new Promise(requestAnimationFrame).then(() => pause(0)), pause(FRAME_MS)]);
     while (this.unsaved.length) {
       const batch = [...this.unsaved];
       const [removed, added] = ["removed", "added"].map((name) => batch.flatMap((x) => x[name]));

@@ -61,9 +61,7 @@ function showMaterial() {
   const scores = recordings.filter(({ score }) => score).length;
   const material = materialOf({ checkedSeconds, scores });
   let words = `It will learn from what you have given it: ${material}.`;
-  if (!material)
-    words =
-      "Nothing is checked yet. From recordings alone it learns a little, and cannot say whether that helped.";
+  if (!material) words = "Nothing is checked yet. From recordings alone it learns only a little.";
   if (!recordings.length) words = "There is nothing to learn from yet. Add a recording first.";
   say(find(".material"), words);
   const isLittle = checkedSeconds < GOAL_S && !scores;
@@ -138,7 +136,8 @@ function showStatus({ lesson, model }) {
 function showOutcome({ number, verdict, agreement, remarks }) {
   const [headline, advice] = VERDICTS[verdict];
   const [before, after] = agreement.map((percent) => `${percent?.toFixed(0)} %`);
-  const figures = `On music that it was not trained on, agreement with your notes went from ${before} to ${after}.`;
+  const change = `from ${before} to ${after}`;
+  const figures = `On music that it was not trained on, agreement with your notes went ${change}.`;
   const isMeasured = ["helped", "unchanged"].includes(verdict);
   const words = [isMeasured && figures, advice].filter(Boolean).join(" ");
   find(".result").hidden = false;
