@@ -60,8 +60,8 @@ class Candidate:
 def choose_held_out(candidates: Sequence[Candidate], share: float, seed: int) -> dict[str, float]:
     """By name, the time in seconds from which a recording is held out: about `share` in all.
 
-    Whole pieces show most, and are taken where they can be spared. Otherwise the recordings give
-    their closing passages.
+    Whole pieces show most, and are taken where they can be spared, which corrected ones never can.
+    Otherwise the recordings give their closing passages.
     """
     order = np.random.default_rng(seed).permutation(len(candidates))
     shuffled = [candidates[index] for index in order]
@@ -71,11 +71,8 @@ def choose_held_out(candidates: Sequence[Candidate], share: float, seed: int) ->
 
 def _whole_pieces(candidates: list[Candidate], share: float) -> dict[str, float]:
     total_s = sum(candidate.duration_s for candidate in candidates)
-    # Doubtful labels are a poor yardstick, and corrections are the best teacher: those come last.
-    left = sorted(
-        candidates,
-        key=lambda x: (not x.verdict.is_doubtful, Finding.CORRECTED not in x.verdict.findings),
-    )
+    # Doubtful labels are a poor yardstick, so those come last.
+    left = sorted(candidates, key=lambda candidate: not candidate.verdict.is_doubtful)
     held: list[Candidate] = []
     held_s = held_notes = 0.0
     for _ in range(_MOST_PIECES):
@@ -83,7 +80,8 @@ def _whole_pieces(candidates: list[Candidate], share: float) -> dict[str, float]
             break
         piece = _take_piece(left)
         piece_s = sum(candidate.duration_s for candidate in piece)
-        if held_s + piece_s <= _MOST_SHARE * total_s:
+        is_corrected = any(Finding.CORRECTED in member.verdict.findings for member in piece)
+        if held_s + piece_s <= _MOST_SHARE * total_s and not is_corrected:
             held, held_s = held + piece, held_s + piece_s
             held_notes += sum(len(candidate.labels) for candidate in piece)
     return {candidate.track.name: 0.0 for candidate in held if held_notes >= _LEAST_NOTES}

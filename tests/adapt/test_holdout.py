@@ -50,6 +50,13 @@ def test_a_single_chord_gives_no_passage():
     assert choose_held_out([candidate("a", Notes.of([1, 1.01], [2, 2], [60, 64]))], 0.15, 0) == {}
 
 
+def test_no_corrected_recording_is_held_out_whole():
+    corrected = [candidate(f"{i}", piece(i), findings={Finding.CORRECTED: ""}) for i in range(6)]
+    held = choose_held_out(corrected, 0.15, 0)
+    assert len(held) == 6 and all(held.values())
+    assert choose_held_out([*corrected, candidate("scored", piece(9))], 0.15, 0) == {"scored": 0}
+
+
 def test_doubtful_pairs_are_held_out_last():
     others = [candidate(f"{i}", piece(i)) for i in range(1, 5)]
     moved = candidate("moved", piece(9), semitones=1, confidence=0.3)
