@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from countem_tf.alignment.verdicts import Verdict
+from countem_tf.alignment.verdicts import Finding, Verdict
 from countem_tf.datasets.track import Track
 from countem_tf.labeling.ornaments import NEAR_S
 from countem_tf.notes import Notes
@@ -26,7 +26,12 @@ class Candidate:
     verdict: Verdict
     score: Score | Counts
     labels: Notes
-    duration_s: float
+    #: `[n, 2]`: all of the recording, or with no score its checked passages.
+    known_s: np.ndarray
+
+    @property
+    def duration_s(self) -> float:
+        return float(np.diff(self.known_s).sum())
 
     def is_same_piece(self, other: "Candidate") -> bool:
         """Takes of one score, copies of it in any key, or a part and the whole."""
@@ -55,8 +60,8 @@ class Candidate:
 def choose_held_out(candidates: Sequence[Candidate], share: float, seed: int) -> dict[str, float]:
     """By name, the time in seconds from which a recording is held out: about `share` in all.
 
-    Whole pieces show most, and are taken where they can be spared. Otherwise the recordings give
-    their closing passages.
+    Whole pieces show most, and are taken where they can be spared, which corrected ones never can.
+    Otherwise the recordings give their closing passages.
     """
     order = np.random.default_rng(seed).permutation(len(candidates))
     shuffled = [candidates[index] for index in order]
@@ -75,7 +80,8 @@ def _whole_pieces(candidates: list[Candidate], share: float) -> dict[str, float]
             break
         piece = _take_piece(left)
         piece_s = sum(candidate.duration_s for candidate in piece)
-        if held_s + piece_s <= _MOST_SHARE * total_s:
+        is_corrected = any(Finding.CORRECTED in member.verdict.findings for member in piece)
+        if held_s + piece_s <= _MOST_SHARE * total_s and not is_corrected:
             held, held_s = held + piece, held_s + piece_s
             held_notes += sum(len(candidate.labels) for candidate in piece)
     return {candidate.track.name: 0.0 for candidate in held if held_notes >= _LEAST_NOTES}
@@ -95,10 +101,10 @@ def _closing_passages(candidates: list[Candidate], share: float) -> dict[str, fl
     """Each begins in the pause between two onsets, so a single chord or note gives none."""
     held, left_s = {}, _MOST_S
     for candidate in candidates:
-        onset_s = candidate.labels.onset_s
+        onset_s, end_s = candidate.labels.onset_s, float(candidate.known_s[-1, 1])
         pauses_s = ((onset_s[1:] + onset_s[:-1]) / 2)[np.diff(onset_s) > NEAR_S]
         if len(pauses_s) and left_s > 0:
             start_s = float(np.quantile(pauses_s, 1 - share, method="nearest"))
-            held[candidate.track.name] = start_s = max(start_s, candidate.duration_s - _MOST_S)
-            left_s -= candidate.duration_s - start_s
+            held[candidate.track.name] = start_s = max(start_s, end_s - _MOST_S)
+            left_s -= end_s - start_s
     return held

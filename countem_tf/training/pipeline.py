@@ -35,6 +35,7 @@ class Crops:
     """An endless, numbered supply of crops. Recordings are drawn by `weights`, or by length.
 
     `taught` has, for each recording, the heads that take their targets from the trainer's teacher.
+    `spans` has the first and last sample between which its crops are drawn; by default, all.
     """
 
     def __init__(
@@ -44,7 +45,9 @@ class Crops:
         settings: RunSettings,
         weights: Sequence[int] = (),
         taught: Sequence[tuple[str, ...]] = (),
+        spans: Sequence[tuple[int, int]] = (),
     ) -> None:
+        self._spans = spans or [(0, audio.num_samples) for audio, _ in recordings]
         self._taught = taught
         self._played = [_with_part_numbers(labels, model) for _, labels in recordings]
         self._model, self._recordings, self._settings = model, recordings, settings
@@ -105,8 +108,9 @@ class Crops:
         position = rng.integers(self._ends[-1])
         index = np.searchsorted(self._ends, position, side="right")
         audio, labels = self._recordings[index]
-        share = (self._ends[index] - position) / self._weights[index]
-        first, stop, gain, tuning, velocity_scale = self._passage(audio, labels, 1 - share)
+        begin, end = self._spans[index]
+        sample = end - (end - begin) * ((self._ends[index] - position) / self._weights[index])
+        first, stop, gain, tuning, velocity_scale = self._passage(audio, labels, sample)
         semitones = rng.integers(
             -settings.pitch_shift_semitones, settings.pitch_shift_semitones + 1
         )
@@ -114,9 +118,11 @@ class Crops:
         length = source_length(self._padded_samples, semitones + detune - tuning)
 
         speed = length / self._padded_samples
-        spare = max(0, stop - first - round(self._crop_samples * speed))
+        latest = max(first, stop - round(self._crop_samples * speed))
         # Drawing past both ends gives the first and last notes their share of crops.
-        start = first + np.clip(rng.integers(-length // 4, spare + length // 4), 0, spare)
+        earliest = max(begin, first)
+        spare = max(0, min(end, stop) - earliest - round(self._crop_samples * speed))
+        start = np.clip(earliest + rng.integers(-length // 4, spare + length // 4), first, latest)
         start -= round(MARGIN_SAMPLES * speed)
         gain_db = settings.gain_db * rng.uniform(-1, 1)
         gain *= 10 ** (gain_db / 20)
@@ -139,12 +145,12 @@ class Crops:
         return [samples, np.array(semitones, np.float32), is_taught, *tables]
 
     def _passage(
-        self, audio: CachedAudio, labels: Labels, share: float
+        self, audio: CachedAudio, labels: Labels, sample: float
     ) -> tuple[int, int, float, float, float]:
-        """The first sample, stop and `Passages` values of the one at this share of a recording."""
+        """The first sample, stop and `Passages` values of the one that holds a sample."""
         gain = level_gain(audio.level_rms, self._model.target_rms)
         passages = labels.passages or Passages.steady(gain, labels.tuning_semitones)
-        index = passages.index_at(share * audio.num_samples / SAMPLE_RATE_HZ)
+        index = passages.index_at(sample / SAMPLE_RATE_HZ)
         edges = [*np.rint(passages.start_s * SAMPLE_RATE_HZ).astype(int), audio.num_samples]
         gain, tuning, velocity_scale = (float(column[index]) for column in passages[1:])
         return edges[index], min(edges[index + 1], edges[-1]), gain, tuning, velocity_scale

@@ -17,7 +17,7 @@ def piece(seed, seconds=28):
 
 def candidate(name, notes, file=None, **more):
     track, score = Track(name, Path(f"{name}.wav"), Path(file or name)), Score(notes)
-    return Candidate(track, Verdict(score, **more), score, notes, 28.0)
+    return Candidate(track, Verdict(score, **more), score, notes, np.array([[0, 28.0]]))
 
 
 def test_takes_copies_and_parts_of_one_piece_stay_together():
@@ -48,6 +48,13 @@ def test_where_no_piece_can_be_spared_each_gives_its_closing_passage(pieces):
 
 def test_a_single_chord_gives_no_passage():
     assert choose_held_out([candidate("a", Notes.of([1, 1.01], [2, 2], [60, 64]))], 0.15, 0) == {}
+
+
+def test_no_corrected_recording_is_held_out_whole():
+    corrected = [candidate(f"{i}", piece(i), findings={Finding.CORRECTED: ""}) for i in range(6)]
+    held = choose_held_out(corrected, 0.15, 0)
+    assert len(held) == 6 and all(held.values())
+    assert choose_held_out([*corrected, candidate("scored", piece(9))], 0.15, 0) == {"scored": 0}
 
 
 def test_doubtful_pairs_are_held_out_last():

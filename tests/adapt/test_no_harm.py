@@ -10,6 +10,7 @@ from countem_tf import LabelSettings, Notes, TrainSettings
 from countem_tf.cli.main import main
 from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.scores.counts import format_histogram
+from countem_tf.training.pipeline import Crops
 
 pytestmark = pytest.mark.usefixtures("no_export", "no_pictures", "one_other_instrument")
 HANDS = [(40, 57, 0.45), (62, 84, 0.25)]
@@ -90,6 +91,29 @@ def test_counts_of_one_part_leave_the_lengths_of_notes_as_they_were(tmp_path, la
     assert sustain_of_left_hand(model) > sustain_of_left_hand(None) - 0.1
     before, after = (on_another_piece(x, range(60, 128)) for x in (None, model))
     assert after.offset_f / after.f > before.offset_f / before.f - 0.03
+
+
+@pytest.mark.parametrize("is_unfamiliar", [False, True])
+def test_counts_teach_lengths_only_on_a_sound_that_the_start_lacks(
+    tmp_path, monkeypatch, is_unfamiliar
+):
+    """That holds in later passes too, when the model has learnt the sound."""
+    taught = []
+
+    def watched(model, recordings, settings, weights, heads, spans):
+        taught.append("sustain" in heads[0])
+        return Crops(model, recordings, settings, weights, heads, spans)
+
+    def hears_partials(*_):
+        return is_unfamiliar and not taught
+
+    monkeypatch.setattr("countem_tf.adapt.run.Crops", watched)
+    monkeypatch.setattr("countem_tf.adapt.results.write_run_report", lambda *_: None)
+    monkeypatch.setattr("countem_tf.labeling.counted.hears_partials", hears_partials)
+    monkeypatch.setattr("countem_tf.em.state.histogram_distance", lambda _: -len(taught))
+    write_pieces(tmp_path, lambda notes, _: notes, pieces=1, as_counts=True)
+    train(tmp_path, steps=2, em_iterations=2, validation_share=0)
+    assert taught == [not is_unfamiliar] * 2
 
 
 def test_the_starting_models_own_transcriptions_do_not_make_it_unbeatable(tmp_path):
