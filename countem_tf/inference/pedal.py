@@ -15,8 +15,8 @@ _UP_BELOW, _DOWN_ABOVE = 0.4, 0.6
 def check_pedal(model: Transcriber) -> None:
     if "pedal" not in model.all_heads:
         raise InputError(
-            "this model knows no pedal, which --pedal needs. The bundled model does, and so does "
-            "one that is trained from it."
+            "this model knows no pedal, which --pedal needs. Pre-train one with pedal=1 among its "
+            "--model_options."
         )
 
 
