@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 COMMON_FLAGS = {
     "What to learn from": ("init", "unscored", "parts", "tuning_cents", "check_scores"),
     "Results": ("run_dir", "eval_dir"),
-    "How long and how far": ("steps", "seed"),
+    "How long": ("steps",),
 }
 _logger = logging.getLogger(__name__)
 

@@ -29,7 +29,7 @@ def test_the_default_settings_raise_f_from_unaligned_scores(tmp_path):
         countem_tf.TrainSettings(**folders, run_dir=tmp_path / "run", steps=24, em_iterations=2)
     )
     assert result.after["test"].f > result.before["test"].f + 10
-    assert list((tmp_path / "run/cache").glob("*/*.npy"))  # the rendered clips
+    assert list((tmp_path / "run/cache").glob("*/*.npz"))  # the rendered clips
     with (tmp_path / "run/scores.csv").open(encoding="utf-8-sig") as table:
         assert [row["verdict"] for row in csv.DictReader(table)] == ["ok"] * 3
     assert "--labeler=matched\n" in (tmp_path / "run/flags.txt").read_text()
