@@ -49,8 +49,7 @@ class HeldOut:
         settings: TrainSettings,
     ) -> None:
         assert verdict.score is not None
-        self._start_s, self._labels, self._settings = start_s, labels, settings
-        self._score = verdict.score
+        self._score, self._labels, self._settings = verdict.score, labels, settings
         # Labels have the score's own order and rhythm only where they were matched to it.
         is_timed = settings.labels.labeler in ("matched", "supervised") or not labels.is_scored
         is_checked = verdict.worst not in (Finding.UNSURE, Finding.UNCHECKED)

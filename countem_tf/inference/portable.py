@@ -59,9 +59,8 @@ def to_onnx(model: Transcriber) -> bytes:
     import tf2onnx
 
     def convert(function: Any) -> Any:
-        return tf2onnx.convert.from_function(function, function.input_signature, opset=_ONNX_OPSET)[
-            0
-        ]
+        inputs = function.input_signature
+        return tf2onnx.convert.from_function(function, inputs, opset=_ONNX_OPSET)[0]
 
     logging.getLogger("tf2onnx").setLevel(logging.ERROR)
     graph, inner = convert(_function(model)), convert(_passages(model)).SerializeToString()

@@ -48,9 +48,8 @@ class Pair:
         peaks = find_peaks(activations, settings.peak_radius_frames)
         corrections = corrections or Corrections()
         if score is None:
-            return cls(
-                model, peaks, Score(Notes.of()), track.name, True, settings, 0, corrections, False
-            )
+            empty = cls(model, peaks, Score(Notes.of()), track.name, True, settings)
+            return replace(empty, corrections=corrections, has_score=False)
         may_move = settings.tuning_cents is None and (
             activations.has_steady_tuning or settings.checks
         )

@@ -19,12 +19,10 @@ from countem_tf.system.file_tree import listed
 class Sheet:
     """Notes as they are written."""
 
-    #: As played, with each one's `staff`.
+    #: As played, with each one's `staff`, and the pedal.
     notes: Notes
     #: With their `meters` and `keys`. Without a pulse, they are only a steady grid.
     beats: Beats
-    #: `[spans, 2]`: when the sustain pedal goes down and up.
-    pedal_s: np.ndarray
     parts: list[Part]
     #: From that of the first note on, with their beats numbered as in `beats`.
     bars: list[Bar]
@@ -37,6 +35,11 @@ class Sheet:
     bar: np.ndarray
     fifths: np.ndarray
     has_pulse: bool = True
+
+    @property
+    def pedal_s(self) -> np.ndarray:
+        """`[spans, 2]`: when the sustain pedal goes down and up."""
+        return np.zeros((0, 2)) if self.notes.pedal_s is None else self.notes.pedal_s
 
     @property
     def meter(self) -> Meter:
@@ -92,12 +95,11 @@ def to_sheet(
     else:
         keys = find_keys(notes, bar)
     beats = replace(beats, keys={starts[index]: key.sharps for index, key in keys.items()})
-    pedal_s = np.zeros((0, 2)) if pedal_s is None else pedal_s
     notes, fifths = (
         replace(notes, staff=staff.astype(np.int16), pedal_s=pedal_s),
         spell(notes, bar, keys),
     )
-    return Sheet(notes, beats, pedal_s, parts, bars, keys, onset, division, bar, fifths)
+    return Sheet(notes, beats, parts, bars, keys, onset, division, bar, fifths)
 
 
 def _find_meters(beats: Beats, is_ternary: bool) -> dict[int, Meter]:
