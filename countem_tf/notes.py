@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from countem_tf.errors import InputError
+
 LOWEST_PITCH = 21
 HIGHEST_PITCH = 108
 NUM_KEYS = HIGHEST_PITCH - LOWEST_PITCH + 1
@@ -85,9 +87,11 @@ class Notes:
         """
         onsets = np.asarray(onset_s, np.float64)
         pitches = np.rint(pitch).astype(np.int32)
-        velocities = np.broadcast_to(np.rint(velocity).astype(np.int32), onsets.shape)
-        order = np.lexsort((pitches, onsets))
-        offsets = np.asarray(offset_s, np.float64)
+        offsets, velocities = np.asarray(offset_s, np.float64), np.rint(velocity).astype(np.int32)
+        shapes = {onsets.shape, offsets.shape, pitches.shape, velocities.shape or onsets.shape}
+        if onsets.ndim != 1 or len(shapes) > 1:
+            raise InputError("Notes.of takes lists of one length, with an entry for each note.")
+        order, velocities = np.lexsort((pitches, onsets)), np.broadcast_to(velocities, onsets.shape)
         for name, (kind, _) in _WRITTEN_COLUMNS.items():
             if more.get(name) is not None:
                 more[name] = np.broadcast_to(np.asarray(more[name], kind), onsets.shape)

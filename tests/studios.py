@@ -95,7 +95,7 @@ def find_player(page):
     )
 
 
-def heard_as(folder, name, notes, seconds, *, heights=0.99, score=None):
+def heard_as(folder, name, notes, seconds, *, heights=0.99, score=None, tunings=()):
     """Writes a silent recording, and what a model is to have heard in it. Returns its key."""
     workspace = Workspace.open(folder)
     if not (path := workspace.root / name).exists():
@@ -106,7 +106,7 @@ def heard_as(folder, name, notes, seconds, *, heights=0.99, score=None):
     parts = dict.fromkeys(filter(None, notes.column("part")), 0)
     recording = workspace.recording(path, score)
     key = hearing_key(recording, workspace.start_model)
-    keep_hearing(workspace, key, Hearing(notes, levels, HOP_SAMPLES, 0.5, 0.0, parts), None)
+    keep_hearing(workspace, key, Hearing(notes, levels, HOP_SAMPLES, 0.5, tunings, parts), None)
     return recording.key
 
 

@@ -123,3 +123,11 @@ sys.exit(" ".join({"tensorflow", "keras", "scipy", "matplotlib"} & set(sys.modul
 """
     result = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True)
     assert (result.returncode, result.stderr) == (0, b"")
+
+
+@pytest.mark.parametrize(
+    "columns", [([0, 1], [1], [60, 62]), ([0], [1], [60, 62]), ([0], [1], [60], [1, 2]), (0, 1, 60)]
+)
+def test_notes_need_an_entry_in_each_list(columns):
+    with pytest.raises(countem_tf.InputError, match="lists of one length"):
+        countem_tf.Notes.of(*columns)

@@ -76,4 +76,5 @@ def test_the_studio_reaches_music_only_through_the_api():
 
 
 def test_only_the_shared_types_lie_outside_a_package():
-    assert {path.stem for path in PACKAGE.glob("[!_]*.py")} == {"errors", "notes", "timing"}
+    shared = {"errors", "notes", "spans", "timing"}
+    assert {path.stem for path in PACKAGE.glob("[!_]*.py")} == shared

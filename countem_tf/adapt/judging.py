@@ -29,8 +29,8 @@ from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.masks import is_sounding
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import Notes
-from countem_tf.scores.corrections import is_within
 from countem_tf.scores.score import Counts, Score
+from countem_tf.spans import is_within
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 # What is heard after the last checked passage.

@@ -7,7 +7,7 @@ import numpy as np
 
 from countem_tf.audio.cache import CachedAudio
 from countem_tf.labeling.labels import Labels
-from countem_tf.scores.corrections import merge_spans, other_spans
+from countem_tf.spans import merge_spans, other_spans
 from countem_tf.timing import SAMPLE_RATE_HZ
 
 

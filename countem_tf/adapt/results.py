@@ -150,5 +150,5 @@ def _excerpts(
         if new.part is not None and labeler.state.best:
             now = separate(after, new, now)
         notes = decode_notes(before, old), now, own.select(own.onset_s >= 0)
-        excerpts.append(Excerpt(name, at_s, samples, new.tuning_semitones, *notes))
+        excerpts.append(Excerpt(name, at_s, samples, new.as_heard.tunings, *notes))
     return excerpts

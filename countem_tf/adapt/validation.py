@@ -110,7 +110,9 @@ class Validation:
                 f"Training did harm, so {kept} is handed back: {measure} fell {change}. Check "
                 f"that the {kinds} are right, or lower --learning_rate."
             )
+        notes = int(self._fit_tallies()[0][:, 0].sum())
         news = f"Training made no measurable change: {measure} went {change}"
+        news += f", which in {notes:,} notes may be chance"
         if verdict == "helped":
             news = f"Training helped: {measure} rose {change}"
         lines = [f"{news}. The model is that of pass {best} of {len(percents) - 1}."]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from countem_tf.api.models import PathLike, to_path
 from countem_tf.api.transcription import transcribe
 from countem_tf.audio import find_audio
-from countem_tf.datasets.folder import match_names, pair_names
+from countem_tf.datasets.names import match_names, pair_names
 from countem_tf.errors import InputError
 from countem_tf.notation.beats import BEATS_SUFFIX, Beats, read_beats
 from countem_tf.system.file_tree import listed, require_folder, visible_files

@@ -18,7 +18,6 @@ from countem_tf.audio.given import is_one_file, to_recordings
 from countem_tf.errors import InputError
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.options import NoteOptions, check_onset_threshold, check_tuning_cents
-from countem_tf.inference.passages import Passages
 from countem_tf.inference.selection import select_notes
 from countem_tf.notes import Notes
 from countem_tf.report.files import write_outputs
@@ -161,7 +160,7 @@ def transcribe_to_folder(
         num_done += 1
         _logger.info("[%d/%d] %s: %d notes", number, len(ready), outputs[0], len(notes))
         cents = 100 * activations.tuning_semitones
-        lowest, highest = (activations.passages or Passages.steady()).range_cents
+        lowest, highest = activations.as_heard.range_cents
         if not len(notes):
             _logger.warning(
                 "%s: no notes were heard. If it has any, lower --onset_threshold.", path

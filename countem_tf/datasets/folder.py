@@ -4,12 +4,13 @@ import itertools
 import logging
 import os
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
 from countem_tf.audio import audio_among, is_plain_audio
 from countem_tf.datasets import sharing
+from countem_tf.datasets.names import match_names, pair_names
 from countem_tf.datasets.track import Track
 from countem_tf.errors import InputError
 from countem_tf.scores import guitar_pro, musescore, read
@@ -37,11 +38,8 @@ def load(root: Path, *, unscored: bool = False) -> list[Track]:
     A track's name is the recording's path, without the folders that all recordings share.
     """
     files = visible_files(root)
-    tables = [path for path in files if path.name.lower() == sharing.PAIRS_FILE]
     recordings = _recordings_by_name(root, audio_among(files))
-    # A recording named "pairs" keeps its own table of notes.
-    tables = [path for path in tables if _name(root, path, path.stem) not in recordings]
-    scores = _scores_by_name(root, [path for path in files if path not in tables])
+    scores, tables = _scores_and_tables(root, files, recordings)
     candidates = _pair(root, recordings, scores, tables)
     foreign = [path for path in files if path.suffix.lower() in read.FOREIGN_SCORES]
     corrected = _corrected(root, recordings, files)
@@ -73,10 +71,7 @@ def load(root: Path, *, unscored: bool = False) -> list[Track]:
 def find_pairs(root: Path, files: list[Path]) -> dict[Path, Path]:
     """The score that `load` takes for each recording among the `files` that has one."""
     recordings = _recordings_by_name(root, audio_among(files, names_unused=False))
-    tables = [path for path in files if path.name.lower() == sharing.PAIRS_FILE]
-    tables = [path for path in tables if _name(root, path, path.stem) not in recordings]
-    scores = _scores_by_name(root, [path for path in files if path not in tables])
-    chosen = _choose(root, _pair(root, recordings, scores, tables))
+    chosen = _choose(root, _pair(root, recordings, *_scores_and_tables(root, files, recordings)))
     return {recordings[name]: score for name, score in chosen.items()}
 
 
@@ -90,57 +85,6 @@ def find_references(tracks: Iterable[Track], folder: Path, flag: str) -> dict[st
     files = find_scores(folder.expanduser())
     pairs = pair_names([track.name for track in tracks], files, f"{flag}={folder}", "reference")
     return {name: files[other] for name, other in pairs.items()}
-
-
-def pair_names(
-    names: Iterable[str], others: Iterable[str], where: str, kind: str
-) -> dict[str, str]:
-    """Each name's only match among `others`. Messages call those a `kind` of file in `where`."""
-    matches = match_names(names, others)
-    if missing := [name for name, found in matches.items() if not found]:
-        raise InputError(f"{where}: no {kind} for {listed(missing)}. Add one of the same name.")
-    if unclear := [name for name, found in matches.items() if len(found) > 1]:
-        raise InputError(
-            f"{where}: cannot tell which {kind} belongs to {listed(unclear)}. "
-            "Give both sides the same sub-folders."
-        )
-    return {name: found[0] for name, found in matches.items()}
-
-
-def match_names(names: Iterable[str], others: Iterable[str]) -> dict[str, list[str]]:
-    """For each name such as `audio/bach/01`, its nearest among `others`, such as `midi/bach/01`.
-
-    The file names must be equal, and the nearest is the one whose path differs in the fewest
-    folders. Letter case is ignored where nothing matches exactly. Once one of `others` is matched,
-    no name that is further from it can have it.
-    """
-    matches: dict[str, list[str]] = {name: [] for name in names}
-    free = set(others)
-    for differing in range(max((name.count("/") for name in [*matches, *free]), default=0) + 1):
-        for spell in (composed, folded):
-            _match_within(matches, free, differing, spell)
-    return matches
-
-
-def _match_within(
-    matches: dict[str, list[str]], free: set[str], differing: int, spell: Callable[[str], str]
-) -> None:
-    index = defaultdict(set)
-    for other in free:
-        for pattern in _patterns(spell(other), differing):
-            index[pattern].add(other)
-    for name, found in matches.items():
-        if not found:
-            found += sorted({o for p in _patterns(spell(name), differing) for o in index[p]})
-            free.difference_update(found)
-
-
-def _patterns(name: str, differing: int) -> Iterator[tuple[str, ...]]:
-    """The name with each run of up to `differing` folders blanked out."""
-    parts = name.split("/")
-    for start in range(len(parts)):
-        for stop in range(start, min(start + differing + 1, len(parts))):
-            yield (*parts[:start], "/", *parts[stop:])
 
 
 def _name(root: Path, path: Path, stem: str) -> str:
@@ -170,6 +114,16 @@ def _scores_by_name(root: Path, files: list[Path]) -> dict[str, list[Path]]:
         if stem := read.score_stem(path):
             scores[_name(root, path, stem)].append(path)
     return scores
+
+
+def _scores_and_tables(
+    root: Path, files: list[Path], recordings: dict[str, Path]
+) -> tuple[dict[str, list[Path]], list[Path]]:
+    """The scores by name, and the tables that list pairs."""
+    tables = [path for path in files if path.name.lower() == sharing.PAIRS_FILE]
+    # A recording named "pairs" keeps its own table of notes.
+    tables = [path for path in tables if _name(root, path, path.stem) not in recordings]
+    return _scores_by_name(root, [path for path in files if path not in tables]), tables
 
 
 def _rank(path: Path) -> int:

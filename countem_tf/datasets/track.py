@@ -1,6 +1,5 @@
 """A recording and what is known about its notes."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -38,8 +37,7 @@ class Track:
 
     def read_corrections(self) -> Corrections:
         """Those beside the recording. With no such file, nothing is checked."""
-        path = corrections_path(self.audio_path)
-        return read_corrections(path) if os.path.lexists(path) else Corrections()
+        return read_corrections(corrections_path(self.audio_path), missing_ok=True)
 
     def read_score(self, parts: Sequence[str] = ()) -> Score | Counts:
         """What training counts: all parts, or those named."""

@@ -8,7 +8,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from countem_tf.datasets.folder import find_scores, match_names, pair_names
+from countem_tf.datasets.folder import find_scores
+from countem_tf.datasets.names import match_names, pair_names
 from countem_tf.errors import InputError
 from countem_tf.notes import Notes
 from countem_tf.scores.read import read_notes, score_stem

@@ -22,8 +22,9 @@ from countem_tf.evaluation.parts import compare_parts
 from countem_tf.evaluation.tables import Report
 from countem_tf.inference.activations import Activations
 from countem_tf.notes import Notes
-from countem_tf.scores.corrections import corrections_path, is_within
+from countem_tf.scores.corrections import corrections_path
 from countem_tf.scores.read import checked_notes
+from countem_tf.spans import is_within
 from countem_tf.system.file_tree import listed
 
 if TYPE_CHECKING:

@@ -28,6 +28,11 @@ class Activations:
     #: The level and the tuning that each place was heard at.
     passages: Passages | None = None
 
+    @property
+    def as_heard(self) -> Passages:
+        """The `passages`, or one steady one if no predictor has given any."""
+        return self.passages or Passages.steady(1, self.tuning_semitones)
+
     def nearest_frame(self, seconds: np.ndarray) -> np.ndarray:
         """The frame of each time, from 0 to one past the last frame."""
         frames = seconds_to_frames(seconds, self.hop_samples)

@@ -5,7 +5,7 @@ import numpy as np
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.maxima import local_maxima
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, Notes
-from countem_tf.scores.corrections import other_spans
+from countem_tf.spans import other_spans
 from countem_tf.timing import frames_to_seconds
 
 # A passage is about this long, and may end this much earlier or later to end between notes.

@@ -26,6 +26,11 @@ class Passages(NamedTuple):
         return np.searchsorted(self.start_s[1:], time_s, side="right")
 
     @property
+    def tunings(self) -> list[list[float]]:
+        """For a player: each one's start in seconds, and its cents above A440."""
+        return np.c_[self.start_s, 100 * self.tuning_semitones].astype(float).round(1).tolist()
+
+    @property
     def range_cents(self) -> tuple[int, int]:
         """The lowest tuning and the highest."""
         return round(100 * self.tuning_semitones.min()), round(100 * self.tuning_semitones.max())

@@ -18,8 +18,8 @@ from countem_tf.labeling.matching import assign_peaks
 from countem_tf.labeling.pair import Labelled, Pair
 from countem_tf.labeling.parts import doubling
 from countem_tf.notes import LOWEST_PITCH, SLIVER_S, Notes
-from countem_tf.scores.corrections import is_within
 from countem_tf.scores.score import Score
+from countem_tf.spans import is_within
 
 # How far from its attack an onset is placed by hand, as a standard deviation.
 _HAND_SPREAD_S = 0.015

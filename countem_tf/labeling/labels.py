@@ -9,7 +9,7 @@ import numpy as np
 
 from countem_tf.inference.passages import Passages
 from countem_tf.notes import Notes
-from countem_tf.scores.corrections import is_within
+from countem_tf.spans import is_within
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from countem_tf.alignment.align import Alignment
 from countem_tf.labeling.matching import Matches
 from countem_tf.labeling.ornaments import NEAR_S, ORNAMENT_SEMITONES
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, Notes
-from countem_tf.scores.corrections import other_spans
+from countem_tf.spans import other_spans
 
 _UNHEARD_S = 0.25
 

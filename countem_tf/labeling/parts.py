@@ -11,9 +11,9 @@ from countem_tf.labeling.histograms import Histograms
 from countem_tf.labeling.labels import Labels
 from countem_tf.labeling.pair import Pair
 from countem_tf.notes import LOWEST_PITCH, NUM_KEYS, Notes
-from countem_tf.scores.corrections import is_within
 from countem_tf.scores.score import Score
 from countem_tf.scores.unisons import UNISON_S, since_same_pitch_s
+from countem_tf.spans import is_within
 
 _ROUNDS = 30
 # A note that is less likely than this to be any one part's is left without a part.

@@ -10,7 +10,6 @@ import numpy as np
 from countem_tf.alignment.verdicts import Verdict
 from countem_tf.audio.encode import file_to_mp3
 from countem_tf.inference.activations import Activations
-from countem_tf.inference.passages import Passages
 from countem_tf.notes import LOWEST_PITCH, Notes
 from countem_tf.report.advice import explain
 from countem_tf.report.player import Kind, Version, player_data, version
@@ -94,10 +93,8 @@ def _shown(
 ) -> dict[str, object]:
     """What all three kinds of page show: a summary line and the player."""
     duration_s = frames_to_seconds(len(activations.onset), activations.hop_samples)
-    tuning = activations.tuning_semitones
-    player = player_data(mp3, duration_s, tuning, versions, bars=bars, midi=midi)
-    passages = activations.passages or Passages.steady(1, tuning)
-    player["tunings"] = np.c_[passages.start_s, 100 * passages.tuning_semitones].round(1).tolist()
+    passages = activations.as_heard
+    player = player_data(mp3, duration_s, passages.tunings, versions, bars=bars, midi=midi)
     return {"heard": heard, "range_cents": passages.range_cents, "player": player}
 
 

@@ -41,17 +41,20 @@ def version(name: str, *by_kind: Notes, silent: Kind | None = None) -> Version:
 def player_data(
     mp3: bytes,
     duration_s: float,
-    tuning_semitones: float,
+    tunings: Sequence[Sequence[float]],
     versions: Sequence[Version],
     *,
     bars: Sequence[tuple[float, int]] = (),
     midi: Path | None = None,
 ) -> dict[str, object]:
-    """`bars` has each bar's start and number. `midi` is offered for download."""
+    """`tunings` is as in `Passages`, and `bars` has each bar's start and number.
+
+    `midi` is offered for download.
+    """
     return {
         "audio": to_base64(mp3),
         "duration": duration_s,
-        "cents": round(100 * tuning_semitones, 1),
+        "tunings": tunings,
         "versions": versions,
         "bars": bars,
         "midi": midi and {"name": midi.name, "content": to_base64(midi.read_bytes())},

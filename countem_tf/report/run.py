@@ -31,7 +31,7 @@ class Excerpt:
     name: str
     start_s: float
     samples: np.ndarray
-    tuning_semitones: float
+    tunings: list[list[float]]
     before: Notes
     after: Notes
     labels: Notes = field(default_factory=Notes.of)
@@ -97,4 +97,4 @@ def _player_data(excerpt: Excerpt, **by_name: Notes) -> dict[str, object]:
     versions = [version(name, notes.select(slice(_MOST_NOTES))) for name, notes in by_name.items()]
     mp3 = samples_to_mp3(excerpt.samples, SAMPLE_RATE_HZ)
     duration_s = len(excerpt.samples) / SAMPLE_RATE_HZ
-    return player_data(mp3, duration_s, excerpt.tuning_semitones, versions)
+    return player_data(mp3, duration_s, excerpt.tunings, versions)

@@ -58,6 +58,6 @@ def write_sheet_page(
         title=path.stem,
         sheet=sheet,
         has_recording=bool(recording),
-        player=player_data(mp3, duration_s, 0, [version("Notes", notes)], midi=midi),
+        player=player_data(mp3, duration_s, [], [version("Notes", notes)], midi=midi),
         **sheet_view(sheet, musicxml),
     )

@@ -8,45 +8,24 @@ keys are ignored.
 
 import json
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from countem_tf.errors import InputError
 from countem_tf.notes import DEFAULT_VELOCITY, Notes
 from countem_tf.scores.limits import MAX_NOTES, MAX_SECONDS, MAX_TEXT_BYTES, MAX_WINDOWS, read_bytes
 from countem_tf.scores.parts import name_key, tidy_name
 from countem_tf.scores.text import bytes_to_text, escaped
+from countem_tf.spans import is_within, merge_spans
 from countem_tf.system.atomic import write_text
 
 CORRECTIONS_SUFFIX = ".corrections.json"
 _VERSION = 1
-
-
-def merge_spans(spans_s: ArrayLike) -> np.ndarray:
-    """`[n, 2]` starts and ends, sorted, with empty ones dropped and those that touch joined."""
-    spans = np.asarray(spans_s, np.float64).reshape(-1, 2)
-    start_s, end_s = np.sort(spans[spans[:, 0] < spans[:, 1]], axis=0).T
-    is_apart = start_s[1:] > end_s[:-1]
-    firsts, lasts = (
-        np.r_[start_s[:1], start_s[1:][is_apart]],
-        np.r_[end_s[:-1][is_apart], end_s[-1:]],
-    )
-    return np.stack([firsts, lasts], axis=1)
-
-
-def other_spans(spans_s: np.ndarray, end_s: float = math.inf) -> np.ndarray:
-    """`[m, 2]`: all the time from 0 to `end_s` that merged spans leave out."""
-    return merge_spans(np.minimum(np.r_[0, spans_s.ravel(), end_s], end_s))
-
-
-def is_within(spans_s: np.ndarray, time_s: np.ndarray) -> np.ndarray:
-    """`[n]`: whether each time lies in one of merged spans, which include only their starts."""
-    return np.searchsorted(spans_s.ravel(), time_s, side="right") % 2 == 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,8 +99,10 @@ def corrections_path(audio_path: Path) -> Path:
     return audio_path.with_name(audio_path.stem + CORRECTIONS_SUFFIX)
 
 
-def read_corrections(path: Path) -> Corrections:
+def read_corrections(path: Path, *, missing_ok: bool = False) -> Corrections:
     """Spans may reach past the recording's end, which `Corrections.until` mends."""
+    if missing_ok and not os.path.lexists(path):
+        return Corrections()
     try:
         content = json.loads(bytes_to_text(read_bytes(path, MAX_TEXT_BYTES)))
     except InputError:

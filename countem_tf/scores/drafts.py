@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from countem_tf.notes import Notes
-from countem_tf.scores.corrections import Corrections, is_within, merge_spans
+from countem_tf.scores.corrections import Corrections
+from countem_tf.spans import is_within, merge_spans
 
 # Two models may time one note this differently.
 _SAME_NOTE_S = 0.05

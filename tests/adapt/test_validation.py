@@ -51,7 +51,7 @@ def validation_after(shared, unfit=()):
         ([500, 800, 799, 797], 3, "rose from 50.0 % to 79.7 %"),
         # A gain of n notes on n keys is sqrt(n) standard errors.
         ([900, 900], 1, "no measurable change"),
-        ([900, 904], 1, "no measurable change"),
+        ([900, 904], 1, "90.4 %, which in 1,000 notes may be chance"),
         ([900, 905], 1, "Training helped"),
         ([900, 896], 1, "went from 90.0 % to 89.6 %"),
         ([900, 895], 0, "Training did harm, so the starting model is handed back"),

@@ -1,6 +1,7 @@
 import pytest
 
-from countem_tf.datasets.folder import find_scores, match_names
+from countem_tf.datasets.folder import find_scores
+from countem_tf.datasets.names import match_names
 from countem_tf.datasets.registry import load_tracks
 from countem_tf.errors import InputError
 

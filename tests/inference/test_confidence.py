@@ -4,7 +4,7 @@ import pytest
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.confidence import note_confidence, passage_doubts, unchecked_passages
 from countem_tf.notes import Notes
-from countem_tf.scores.corrections import merge_spans
+from countem_tf.spans import merge_spans
 
 
 def heard(seconds, peaks):

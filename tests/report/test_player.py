@@ -166,7 +166,7 @@ def test_the_recording_plays_outside_the_graph_and_the_silent_switch_is_overrule
 def test_a_narrow_upbeat_loses_its_label_and_bar_1_keeps_its_own(browser, tmp_path):
     bars = [(0.2, 0), *((0.6 + 1.5 * number, number + 1) for number in range(20))]
     mp3 = samples_to_mp3(np.zeros(16_000, np.float32), 16_000)
-    player = player_data(mp3, 31, 0, [version("Notes", TRIO)], bars=bars)
+    player = player_data(mp3, 31, [], [version("Notes", TRIO)], bars=bars)
     facts = {"title": "a", "heard": TRIO, "range_cents": (0, 0)}
     write_page(tmp_path / "a.html", "recording.html", player=player, **facts)
     labels = "player.roll.marksInView().map((mark) => mark.label).slice(0, 3)"

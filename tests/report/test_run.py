@@ -18,7 +18,7 @@ def test_the_report_of_a_huge_run_is_small_and_has_the_worst_pair_first(tmp_path
     notes = Notes.of(np.linspace(0, 44, 60_000), np.linspace(1, 45, 60_000), [100] * 60_000)
     verdicts = {f"{i}{'&' * 999}": Verdict(None, {Finding.EXCERPT: "&" * 999}) for i in range(5000)}
     verdicts["the worst"] = Verdict(None, {Finding.MISMATCH: "another piece"})
-    excerpts = [Excerpt("a", 0, noise, 0, notes, notes, notes)] * MOST_EXCERPTS
+    excerpts = [Excerpt("a", 0, noise, [], notes, notes, notes)] * MOST_EXCERPTS
     run = RunSummary("", True, excerpts, verdicts, 0, [], [{}], {}, unsure=excerpts)
     write_run_report(tmp_path / "a.html", run)
     text = (tmp_path / "a.html").read_text(encoding="utf-8")
@@ -32,7 +32,7 @@ def test_every_table_is_filled_and_names_stay_text(browser, tmp_path):
     run = RunSummary(
         outcome=f"{name} 5 %",
         is_held_out=True,
-        excerpts=[Excerpt(name, 61, np.zeros(RATE_HZ, np.float32), 0, notes, notes)],
+        excerpts=[Excerpt(name, 61, np.zeros(RATE_HZ, np.float32), [], notes, notes)],
         verdicts={name: Verdict(None, {Finding.MOVEMENT: f"see {name}"}, confidence=0)},
         best=1,
         agreements=[50, 60],
@@ -66,7 +66,7 @@ def report(tmp_path_factory):
     run = RunSummary(
         outcome="Training helped.",
         is_held_out=True,
-        excerpts=[Excerpt(name, 0, silence, 0, notes, duet) for name in "abcd"],
+        excerpts=[Excerpt(name, 0, silence, [], notes, duet) for name in "abcd"],
         verdicts={"a": unsure, "b": unsure, "c #1?": unsure, "d": wrong, "e": unsure},
         best=1,
         agreements=[50, 60],
@@ -74,7 +74,7 @@ def report(tmp_path_factory):
         other_instruments={"before": {"x": 95.54, "y": 95.44}, "after": {"x": 95.46, "y": 95.46}},
         kinds="counts",
         last_verdicts={"a": ok, "b": unsure, "c #1?": unsure, "d": ok, "e": wrong},
-        unsure=[Excerpt("b", 0, silence, 0, notes, notes, labels)],
+        unsure=[Excerpt("b", 0, silence, [], notes, notes, labels)],
     )
     path = tmp_path_factory.mktemp("runs") / "run" / "report.html"
     write_run_report(path, run)

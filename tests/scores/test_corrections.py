@@ -11,12 +11,10 @@ from countem_tf.notes import Notes
 from countem_tf.scores.corrections import (
     Corrections,
     corrections_path,
-    is_within,
-    merge_spans,
-    other_spans,
     read_corrections,
     write_corrections,
 )
+from countem_tf.spans import is_within, merge_spans, other_spans
 
 NOTE = {"onset": 1.0, "offset": 1.5, "pitch": 60}
 

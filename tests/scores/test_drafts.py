@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from countem_tf.notes import Notes
-from countem_tf.scores.corrections import Corrections, is_within
+from countem_tf.scores.corrections import Corrections
 from countem_tf.scores.drafts import changed_draft, draft_notes, is_as_heard
+from countem_tf.spans import is_within
 
 NONE = Notes.of()
 HEARD = Notes.of([1, 3.9, 5, 6, 9], [2, 4.5, 5.5, 7, 10], [60, 62, 64, 65, 67])

@@ -10,6 +10,7 @@ import sys
 from urllib.parse import urlencode
 
 import numpy as np
+import pretty_midi
 import pytest
 import soundfile
 from processes import run_command
@@ -18,6 +19,7 @@ from tiny_runs import snapshot
 
 from countem_tf.api.workspace.uploads import safe_name
 from countem_tf.notes import Notes
+from countem_tf.scores.corrections import Corrections, write_corrections
 from countem_tf.scores.write import write_midi
 
 TUNE = Notes.of([0.5, 1.0], [0.9, 1.5], [60, 64])
@@ -207,3 +209,15 @@ def test_the_browser_gets_no_secret_in_its_command_line_and_ctrl_c_ends_it_all(t
     assert f"opened {door.as_uri()}" in running.printed
     assert running.printed.count(running.root) == 1
     assert not door.exists()
+
+
+def test_the_pedal_and_the_tunings_that_were_heard_outlast_a_correction(running, folder):
+    notes = TUNE.changed(pedal_s=np.array([[0.6, 1.8]]))
+    key = heard_as(folder, "pedalled.wav", notes, 2, tunings=[[0, -30], [1, 20]])
+    corrections = Corrections(np.array([[0, 0.8]]), Notes.of([0.5], [0.9], [48]))
+    write_corrections(folder / "pedalled.corrections.json", corrections)
+    assert running.ask(f"recordings/{key}/draft")["tunings"] == [[0, -30], [1, 20]]
+    content = running.send(f"api/recordings/{key}/download/midi")[1]
+    (track,) = pretty_midi.PrettyMIDI(io.BytesIO(content)).instruments
+    assert [note.pitch for note in track.notes] == [48, 64]
+    assert [(c.value, round(c.time, 2)) for c in track.control_changes] == [(127, 0.6), (0, 1.8)]

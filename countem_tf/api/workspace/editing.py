@@ -2,7 +2,6 @@
 
 import functools
 import json
-import os
 import re
 from contextlib import suppress
 from pathlib import Path
@@ -23,14 +22,10 @@ from countem_tf.errors import InputError
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.confidence import note_confidence, passage_doubts, unchecked_passages
 from countem_tf.notes import LOWEST_PITCH, Notes
-from countem_tf.scores.corrections import (
-    Corrections,
-    other_spans,
-    read_corrections,
-    write_corrections,
-)
+from countem_tf.scores.corrections import Corrections, read_corrections, write_corrections
 from countem_tf.scores.drafts import changed_draft, draft_notes, is_as_heard
 from countem_tf.scores.limits import MAX_TEXT_BYTES, read_bytes
+from countem_tf.spans import other_spans
 from countem_tf.timing import frames_to_seconds
 
 # A note is marked as doubtful under this confidence, unless too many are: then the worst are.
@@ -46,8 +41,7 @@ class DamagedError(InputError):
 def corrections_of(workspace: Workspace, recording: Recording) -> Corrections:
     """Empty if there are none."""
     try:
-        path = workspace.corrections_of(recording)
-        return read_corrections(path) if os.path.lexists(path) else Corrections()
+        return read_corrections(workspace.corrections_of(recording), missing_ok=True)
     except InputError as error:
         raise DamagedError(str(error)) from error
 
@@ -72,10 +66,11 @@ def draft_revision(workspace: Workspace, recording: Recording, hearing_key: str)
 
 
 def current_notes(workspace: Workspace, recording: Recording, hearing_key: str) -> Notes:
-    """The draft's notes, with the General MIDI programs of the parts that the model knows."""
+    """The draft's notes, with the pedal, and the programs of the parts that the model knows."""
     hearing = read_hearing(workspace, hearing_key)
     notes = draft_notes(corrections_of(workspace, recording), hearing.notes)
-    return notes.changed(program=[hearing.programs.get(part, -1) for part in notes.column("part")])
+    programs = [hearing.programs.get(part, -1) for part in notes.column("part")]
+    return notes.changed(program=programs, pedal_s=hearing.notes.pedal_s)
 
 
 def open_draft(workspace: Workspace, recording: Recording, hearing_key: str) -> dict[str, Any]:
@@ -91,7 +86,7 @@ def open_draft(workspace: Workspace, recording: Recording, hearing_key: str) -> 
     return {
         "revision": revision,
         "duration": hearing.duration_s,
-        "cents": round(100 * hearing.tuning_semitones, 1),
+        "tunings": hearing.tunings,
         "parts": list(hearing.programs),
         "notes": Corrections(notes=notes).to_json()["notes"],
         "doubtful": np.flatnonzero(confidence < min(least, _SURE_CONFIDENCE)).tolist(),

@@ -43,7 +43,7 @@ class Hearing:
     onset_levels: np.ndarray
     hop_samples: int
     threshold: float
-    tuning_semitones: float
+    tunings: list[list[float]]
     #: The General MIDI program of each part that the model knows, by its name.
     programs: dict[str, int]
 
@@ -71,17 +71,20 @@ def hear(workspace: Workspace, recording: Recording, model: Path, key: str) -> N
     loaded = to_model(model)
     from countem_tf.inference.decode import decode_notes
     from countem_tf.inference.parts import separate
+    from countem_tf.inference.pedal import decode_pedal
 
     activations = predict(workspace.inside(recording.path), model=loaded)
     notes = decode_notes(loaded, activations)
     if loaded.parts:
         notes = separate(loaded, activations, notes)
+    if activations.pedal is not None:
+        notes = notes.changed(pedal_s=decode_pedal(activations, notes))
     hearing = Hearing(
         notes,
         np.rint(_LEVELS * activations.onset).astype(np.uint8),
         activations.hop_samples,
         float(loaded.onset_threshold),
-        float(activations.tuning_semitones),
+        activations.as_heard.tunings,
         dict(zip(loaded.parts, loaded.programs, strict=True)),
     )
     keep_hearing(workspace, key, hearing, _verdict(workspace, recording, loaded, activations))
@@ -97,6 +100,7 @@ def keep_hearing(
             partial,
             rows=hearing.notes.rows().round(3),
             part=hearing.notes.column("part").astype(str),
+            pedal_s=np.zeros((0, 2)) if hearing.notes.pedal_s is None else hearing.notes.pedal_s,
             onset_levels=hearing.onset_levels,
             values=json.dumps(values),
         )
@@ -108,7 +112,9 @@ def read_hearing(workspace: Workspace, key: str) -> Hearing:
     """One that is damaged is forgotten, so that the recording is heard again."""
     try:
         with np.load(workspace.own(_CACHE, f"{key}.npz")) as kept:
-            notes = Notes.from_rows(kept["rows"], part=kept["part"].tolist())
+            notes = Notes.from_rows(
+                kept["rows"], part=kept["part"].tolist(), pedal_s=kept["pedal_s"]
+            )
             return Hearing(notes, kept["onset_levels"], **json.loads(kept["values"].item()))
     except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile, zlib.error) as error:
         remove(workspace.own(_CACHE, f"{key}.json"))

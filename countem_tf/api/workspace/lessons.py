@@ -118,8 +118,12 @@ def comparison(workspace: Workspace, recording: Recording, keys: list[str]) -> d
     with suppress(InputError):
         if len(checked := corrections_of(workspace, recording).checked_notes):
             versions.append(version("Yours", checked))
-    cents = round(100 * after.tuning_semitones, 1)
-    return {"duration": after.duration_s, "cents": cents, "versions": versions, "bars": []}
+    return {
+        "duration": after.duration_s,
+        "tunings": after.tunings,
+        "versions": versions,
+        "bars": [],
+    }
 
 
 def _numbers(workspace: Workspace) -> list[int]:

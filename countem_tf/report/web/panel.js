@@ -22,7 +22,7 @@ export class Panel {
     });
     const lists = this.versions.map((version) => version.shown);
     const audioUrl = data.audioUrl ?? blobUrl(data.audio, "audio/mpeg");
-    this.transport = new Transport(audioUrl, data.duration, data.cents, data.tunings);
+    this.transport = new Transport(audioUrl, data.duration, data.tunings);
     this.roll = new Roll(this.find("canvas"), data.duration, lists, data.bars);
     this.parts = new Parts(this.find(".parts"), () => this.notesChanged());
     Object.assign(this, { loopStart: null, scrolledAt: -Infinity, drawnTime: 0, frame: 0 });

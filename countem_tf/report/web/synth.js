@@ -8,9 +8,8 @@ const SUSTAIN = 0.45;
 const LOUDEST = 0.22;
 
 export class Synth {
-  // `cents` is the recording's tuning, so that the two sound well together.
-  constructor(context, destination, cents) {
-    Object.assign(this, { context, destination, cents });
+  constructor(context, destination, tunings) {
+    Object.assign(this, { context, destination, tunings });
     this.wave = context.createPeriodicWave(
       PARTIALS.map(() => 0),
       PARTIALS,
@@ -19,8 +18,9 @@ export class Synth {
   }
 
   // `start` and `end` are on the context's clock.
-  play({ pitch, velocity }, start, end) {
-    const frequency = 440 * 2 ** ((pitch - 69 + this.cents / 100) / 12);
+  play({ onset, pitch, velocity }, start, end) {
+    const cents = this.tunings.findLast(([from]) => from <= onset)?.[1] ?? 0;
+    const frequency = 440 * 2 ** ((pitch - 69 + cents / 100) / 12);
     const oscillator = new OscillatorNode(this.context, { periodicWave: this.wave, frequency });
     const envelope = new GainNode(this.context, { gain: 0 });
     const peak = LOUDEST * (0.25 + (0.75 * velocity) / 127) ** 2;

@@ -19,9 +19,9 @@ const [LIMITER_DELAY_S, LIMITER_GAIN] = [0.006, 1.4];
 const [AUDITION_S, MOST_AUDITIONED] = [0.3, 4];
 
 export class Transport {
-  // `tunings` has the start and the cents of each passage, where they are known.
-  constructor(audioUrl, duration, cents, tunings = []) {
-    Object.assign(this, { duration, cents, tunings, balance: 0.5, loop: null, notes: null });
+  // `tunings` has the start and the cents of each passage, so that notes sound well with it.
+  constructor(audioUrl, duration, tunings) {
+    Object.assign(this, { duration, tunings, balance: 0.5, loop: null, notes: null });
     this.audio = new Audio(audioUrl);
     this.restart();
     for (const name of ["seeking", "pause", "waiting", "ratechange"]) {
@@ -55,7 +55,7 @@ export class Transport {
     if (!this.context) this.connect();
     const { context } = this;
     context.resume();
-    this.touched ??= new Synth(context, context.destination, this.cents);
+    this.touched ??= new Synth(context, context.destination, this.tunings);
     this.touched.silence();
     for (const note of notes.slice(0, MOST_AUDITIONED)) {
       this.touched.play(note, context.currentTime, context.currentTime + AUDITION_S);
@@ -106,7 +106,7 @@ export class Transport {
     this.notesGain = new GainNode(context, { gain: 0 });
     limiter.connect(this.notesGain).connect(context.destination);
     if (IS_IN_GRAPH) context.createMediaElementSource(this.audio).connect(context.destination);
-    this.synth = new Synth(context, limiter, this.cents);
+    this.synth = new Synth(context, limiter, this.tunings);
     this.context = context;
     this.setBalance(this.balance);
   }
@@ -141,7 +141,6 @@ export class Transport {
         : this.notes.startingIn(this.scheduledUntil, until);
     for (const note of due) {
       const start = Math.max(origin + note.onset / speed, context.currentTime);
-      this.synth.cents = this.tunings.findLast(([from]) => from <= note.onset)?.[1] ?? this.cents;
       this.synth.play(note, start, origin + Math.min(note.offset, end) / speed);
     }
     this.scheduledUntil = Math.max(until, this.scheduledUntil ?? 0);

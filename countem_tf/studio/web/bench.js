@@ -16,11 +16,11 @@ export async function loadDraft() {
 
 export class Bench extends Panel {
   // `data` is as `open_draft` writes it.
-  constructor({ duration, cents }) {
+  constructor({ duration, tunings }) {
     const element = Object.assign(find(".player"), { hidden: false });
     const versions = [{ name: "Notes", notes: [], parts: [], silentKind: null }];
     const audioUrl = `api/${recordingPath}/sound.mp3`;
-    super(element, { audioUrl, duration, cents, versions, bars: [] });
+    super(element, { audioUrl, duration, tunings, versions, bars: [] });
     Object.assign(this.shortcuts, {
       "ctrl+z": () => this.undo(),
       "ctrl+shift+z": () => this.redo(),

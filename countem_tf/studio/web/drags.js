@@ -22,7 +22,8 @@ export function grabNotes(editor, event, note) {
   editor.pressedPitch = roll.pitchAt(event.offsetY);
   const isFinger = event.pointerType === "touch";
   if (event.offsetX < KEYS_PX) {
-    editor.transport.audition([{ pitch: editor.pressedPitch, velocity: 90 }]);
+    const { transport, pressedPitch } = editor;
+    transport.audition([{ onset: transport.time, pitch: pressedPitch, velocity: 90 }]);
     return { move() {}, end() {}, cancel() {} };
   }
   if (!note) return isFinger ? null : dragBox(editor, event);
