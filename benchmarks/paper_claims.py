@@ -79,7 +79,7 @@ def run(command: str, run_dir: Path, *flags: str) -> dict[str, float]:
     log = run_dir.with_name(f"{run_dir.name}.json")
     spent = json.loads(log.read_text()) if log.exists() else {"minutes": 0.0}
     if "steps" not in spent:
-        words = [sys.executable, ROOT / f"bin/{command}.py", f"--run_dir={run_dir}", *flags]
+        words = [sys.executable, ROOT / f"bin/{command}.py", *flags, f"--run_dir={run_dir}"]
         words += [f"--cache_dir={run_dir.parent / 'cache'}", "--checkpoint_seconds=120"]
         start_s = time.monotonic()
         try:
