@@ -131,7 +131,7 @@ def test_the_synthesiser_and_the_recording_sound_at_their_times(browser, transcr
             """async () => {
                 const { Synth } = await import("synth.js");
                 const context = new OfflineAudioContext(1, 13 * 8000, 8000);
-                const synth = new Synth(context, context.destination, 0);
+                const synth = new Synth(context, context.destination, []);
                 for (const n of player.version.played.all) synth.play(n, n.onset, n.offset);
                 const { audio } = JSON.parse(player.find("script").textContent);
                 const mp3 = Uint8Array.from(atob(audio), (letter) => letter.charCodeAt(0));
