@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from countem_tf.scores.corrections import Corrections
 from countem_tf.scores.doubts import overrule
 from countem_tf.scores.parts import find_parts, name_key
-from countem_tf.scores.players import Player, match_players
+from countem_tf.scores.players import Player, families_to_players, match_players
 from countem_tf.scores.score import Counts, Score
 from countem_tf.system.file_tree import listed
 
@@ -40,11 +40,13 @@ class Ensemble:
         """`wanted` are the names of `--parts`, and `where` names the data in messages."""
         asked = {name_key(name) for name in wanted}
         counted = {score: _with_parts_counted(score, asked) for score in scores.values()}
-        # Corrections name players as scores do. No recording's name begins with a slash.
-        checked = {f"/{name}": Score(x.checked_notes) for name, x in (corrections or {}).items()}
-        players, renamed = match_players(
-            {n: counted[score] for n, score in scores.items()} | checked
-        )
+        written = {name: counted[score] for name, score in scores.items()}
+        players, renamed = match_players(written)
+        if corrections:
+            # They name players as scores do. No recording's name begins with a slash.
+            for name, own in corrections.items():
+                written[f"/{name}"] = Score(families_to_players(own.checked_notes, players))
+            players, renamed = match_players(written)
         if len(wanted) == 1 and not players:
             # No table names a part, so all that is counted is this one's.
             players = [Player(wanted[0], -1, num_scores=len(counted))]

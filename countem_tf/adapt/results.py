@@ -54,13 +54,14 @@ def write_results(
     `predictor` follows `labeler`'s model, with all heads. Returns what is in `metrics.json`.
     """
     model, state = labeler.model, labeler.state
+    learns_parts = labeler.inputs.ensemble.is_learnt_by(model)
     for name, labels in state.em.labels.items():
         if not (path := folder.path / "labels" / f"{name}.mid").exists():
-            notes = labels.by_part if model.parts else labels.notes
-            write_midi(path, notes, separate=len(notes.groups("part")) > 1 and bool(model.parts))
+            notes = labels.by_part if learns_parts else labels.notes
+            write_midi(path, notes, separate=len(notes.groups("part")) > 1 and learns_parts)
     if not folder.model.exists():
         # The start is handed back as it came, without a part head that has learnt nothing.
-        is_untrained = model.parts and not state.best
+        is_untrained = learns_parts and not state.best
         save_model(load_model(labeler.inputs.init) if is_untrained else model, folder.model)
     if not (path := folder.path / "saved_model").exists():
         with _dispensable(path):

@@ -112,7 +112,7 @@ def _label_tracks(
 
     read_given = GivenReader(tracks, settings.labeler, settings.parts)
     wants_beats = BEATS_SUFFIX in folder.suffixes
-    predictor = shared_predictor(loaded, settings.tuning_cents, bool(loaded.parts))
+    predictor = shared_predictor(loaded, settings.tuning_cents, separate and bool(loaded.parts))
     predictions = predict_files(predictor, [track.audio_path for track in tracks], settings.sound)
     for number, (track, activations) in enumerate(zip(tracks, predictions, strict=True), start=1):
         try:

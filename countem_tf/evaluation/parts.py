@@ -2,13 +2,14 @@
 
 from countem_tf.evaluation.metrics import Metrics, compare_notes
 from countem_tf.notes import Notes
+from countem_tf.scores.families import are_families
 from countem_tf.scores.parts import name_key
 
 
 def compare_parts(reference: Notes, estimate: Notes) -> dict[str, Metrics]:
     """By the reference's names. An estimate's part is matched by name, or else by program.
 
-    There are none unless the estimate has several parts, or one that the reference names too.
+    There are none unless the estimate has several players, or a part that the reference names too.
     """
     true, found = (
         {name: notes.select(own) for name, own in notes.groups("part").items() if name}
@@ -16,7 +17,7 @@ def compare_parts(reference: Notes, estimate: Notes) -> dict[str, Metrics]:
     )
     by_key = {name_key(name): notes for name, notes in found.items()}
     matched = {name: by_key.pop(name_key(name)) for name in true if name_key(name) in by_key}
-    if not matched and len(found) < 2:
+    if not matched and (len(found) < 2 or are_families(found)):
         return {}
     by_program = {int(notes.column("program")[0]): notes for notes in by_key.values()}
     for name, notes in true.items():

@@ -103,14 +103,15 @@ def evaluate_model(
     from countem_tf.inference.parts import separate
     from countem_tf.inference.predict import shared_predictor
 
-    predictor = shared_predictor(model, tuning_cents, bool(model.parts))
+    with_parts = bool(model.parts) and any(x.reference.part is not None for x in tracks)
+    predictor = shared_predictor(model, tuning_cents, with_parts)
     predictions = predict_all_files(predictor, [track.audio_path for track in tracks], sound)
     metrics, parts = {}, []
     with tqdm(tracks, "evaluating", unit="track", leave=False, disable=None) as progress:
         for track, activations in zip(progress, predictions, strict=True):
             notes = track.comparable(decode_notes(model, activations, onset_threshold))
             metrics[track.name] = compare_notes(track.reference, notes)
-            if model.parts:
+            if with_parts:
                 parts.append(compare_parts(track.reference, separate(model, activations, notes)))
     _explain(metrics)
     return Report(metrics, _mean_by_part(parts))

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from countem_tf.errors import InputError
 from countem_tf.models.storage import load_model
-from countem_tf.synthesis.instruments import PARTS
+from countem_tf.scores.families import FAMILIES
 from countem_tf.training.settings import PretrainSettings
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ def first_network(settings: PretrainSettings, options: dict[str, Any]) -> "Trans
                 f"It has {', '.join(names)}."
             )
         if "parts" in options:
-            parts = PARTS if options["parts"] else {}
+            parts = FAMILIES if options["parts"] else {}
             options = {**options, "parts": [*parts], "programs": [*parts.values()]}
         return _built(architecture, options, settings)
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from countem_tf.notes import Notes
+from countem_tf.scores.families import FAMILIES, family_of
 from countem_tf.scores.parts import distinct_names, name_key
 from countem_tf.scores.score import Counts, Score
 
@@ -54,6 +55,15 @@ def match_players(
             player.num_scores += 1
         renamed[score] = _renamed(score, to_player)
     return players, {name: renamed[score] for name, score in scores.items()}
+
+
+def families_to_players(notes: Notes, players: list[Player]) -> Notes:
+    """A family becomes its only player. With none or several it says nothing of who plays."""
+    names = {}
+    for family in FAMILIES.keys() - {name_key(name) for x in players for name in x.written_as}:
+        own = [player.name for player in players if family_of(player.program) == family]
+        names[family] = own[0] if len(own) == 1 else ""
+    return _with_names(notes, names) if players else notes
 
 
 def _parts_of(score: Score | Counts) -> list[tuple[list[str], int]]:

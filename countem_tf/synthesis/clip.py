@@ -26,7 +26,7 @@ _WORDS_SHARE = 0.88
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """Every player's notes, with their `instruments.PARTS`, and the pedal's `[n, 2]` presses."""
+    """Every player's notes, with its family as the part, and the pedal's `[n, 2]` presses."""
 
     by_part: Notes
     presses_s: np.ndarray

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from countem_tf.scores.families import family_of
 from countem_tf.synthesis.pedal import NO_PEDAL, Pedal
 
 # Twice the model's rate, so that bending a tone by linear interpolation stays clean.
@@ -13,18 +14,6 @@ RENDER_RATE_HZ = 32_000
 
 #: (MIDI pitch, velocity, samples) to a held, unreleased tone `[samples]` at `RENDER_RATE_HZ`.
 Voice = Callable[[int, int, int], np.ndarray]
-
-
-#: The parts that the bundled model tells apart, and the General MIDI program that plays each back.
-PARTS = {"keyboard": 0, "plucked": 24, "bowed": 40, "blown": 73, "voice": 53}
-# The first that has a program counts. Mallets, organs and harpsichords are keyboards.
-_PART_PROGRAMS = {
-    "plucked": (15, *range(24, 40), 45, 46, *range(104, 108)),
-    "blown": (22, *range(56, 80)),
-    "keyboard": tuple(range(24)),
-    "bowed": (*range(40, 45), 48, 49, 110),
-    "voice": (52, 53, 54),
-}
 
 
 @dataclass(frozen=True)
@@ -45,9 +34,8 @@ class Instrument:
 
     @property
     def part(self) -> str:
-        """The one of `PARTS` that its first program belongs to, or "" if that is not known."""
-        own = set(self.programs[:1])
-        return next((part for part, programs in _PART_PROGRAMS.items() if own & {*programs}), "")
+        """The one of `FAMILIES` that its first program belongs to, or "" if that is not known."""
+        return family_of(self.programs[0]) if self.programs else ""
 
     @property
     def decays(self) -> bool:

@@ -5,6 +5,7 @@ import pytest
 
 from countem_tf import InputError, Notes
 from countem_tf.adapt.parts import Ensemble
+from countem_tf.scores.corrections import Corrections
 from countem_tf.scores.players import match_players
 from countem_tf.scores.score import Counts, Score
 
@@ -89,3 +90,22 @@ def test_following_keeps_whole_scores_and_only_the_players_own_counts():
     assert [ensemble.has_others(found) for found in ensemble.scores.values()] == [1, 0, 0]
     with pytest.raises(InputError, match=r"data: has no part 'flute'.*Oboe.*Horn"):
         Ensemble.of(scores, ["flute"], "data")
+
+
+@pytest.mark.parametrize(
+    ("written", "players", "corrected"),
+    [
+        ([], ("bowed", "keyboard"), ["bowed", "keyboard"]),
+        ([("Violin", 40), ("Piano", 0)], ("Violin", "Piano"), ["Violin", "Piano"]),
+        ([("Violin", 40), ("Viola", 41)], ("Violin", "Viola"), ["", ""]),
+        ([("Bowed", -1), ("Organ", 19)], ("Bowed", "Organ"), ["Bowed", "Organ"]),
+    ],
+)
+def test_families_in_corrections_are_no_players_beside_those_of_a_score(
+    written, players, corrected
+):
+    notes = Notes.of([0, 1], [1, 2], [60, 61], part=["bowed", "keyboard"])
+    scores = {"a": score(*written)} if written else {}
+    ensemble = Ensemble.of(scores, [], "data", {"b": Corrections(np.array([[0, 5]]), notes)})
+    assert ensemble.names == players
+    assert ensemble.corrections["b"].notes.column("part").tolist() == corrected
