@@ -43,7 +43,8 @@ def predict(audio, passages, run, facts):
     stops = np.minimum([*starts[1:], np.inf], len(audio) // hop + 1).astype(int)
     for start, stop, (_, gain, cents, velocity_scale) in zip(starts, stops, passages, strict=True):
         for frame in range(start, stop, CHUNK_FRAMES):
-            first, end = max(frame - context, 0), min(frame + CHUNK_FRAMES, stop)
+            # The model hears frames in pairs, and an even start keeps them the same pairs.
+            first, end = max(frame - context, 0) // 2 * 2, min(frame + CHUNK_FRAMES, stop)
             heads = run(gain * audio[first * hop : (end + context) * hop], np.float32([cents]))
             heads["velocity"] = np.minimum(velocity_scale * heads["velocity"], 1)
             chunks.append({name: x[frame - first : end - first] for name, x in heads.items()})

@@ -135,7 +135,7 @@ class Predictor:
             self._needs_warming = False
 
     def _begin(self, source: StoredAudio, pool: ThreadPoolExecutor, warmed: Future[None]) -> _Begun:
-        model = self._model
+        model, context = self._model, self._model.context_frames
         num_frames = samples_to_num_frames(source.num_samples, model.hop_samples)
         heads = {
             name: np.empty((num_frames, *head_shape(model, name)), np.float32)
@@ -147,14 +147,16 @@ class Predictor:
             _, gain, semitones, velocity_scale = (column[chunks[0][-1]] for column in passages)
             audio = [tf.constant(gain * self._read(source, *chunk[:2])) for chunk in chunks]
             is_inside = chunks[0][0] > 0 and chunks[-1][1] < source.num_samples
-            # Digital silence, as in a stem's rests, is the same in every frame: one is enough.
+            # Digital silence, as in a stem's rests, is the same in every pair of frames.
             if is_silent := is_inside and not any(map(np.any, audio)):
-                audio = [tf.zeros(2 * model.context_frames * model.hop_samples)] * len(audio)
+                audio = [tf.zeros((2 * context + 1) * model.hop_samples)] * len(audio)
             warmed.result()
             results = self._graph(tf.constant(semitones), *audio)
             for outputs, (start, _, skip, length, _) in zip(results, chunks, strict=True):
                 first = start // model.hop_samples + skip
-                kept = model.context_frames if is_silent else slice(skip, skip + length)
+                kept: slice | np.ndarray = slice(skip, skip + length)
+                if is_silent:
+                    kept = context + (np.r_[kept] - context) % 2
                 found = {name: values.numpy()[kept] for name, values in outputs.items()}
                 for name, values in to_whole(found, velocity_scale).items():
                     heads[name][first : first + length] = values

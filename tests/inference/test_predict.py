@@ -21,9 +21,9 @@ from countem_tf.models.onsets_frames import OnsetsAndFrames
 from countem_tf.notes import Notes
 
 
-@pytest.fixture(scope="module")
-def compact():
-    model = CompactTranscriber(channels=4, blocks=4)
+@pytest.fixture(scope="module", params=[{"blocks": 4}, {"blocks": 2, "slow_channels": 6}])
+def compact(request):
+    model = CompactTranscriber(channels=4, **request.param)
     model.build()
     rng = np.random.default_rng(0)
     model.set_weights([w + rng.normal(0, 0.1, w.shape) for w in model.get_weights()])
@@ -204,7 +204,7 @@ def test_digital_silence_is_not_computed_and_gives_the_same(compact, monkeypatch
     levelled = audio[None] * np.float32(0.1 / level_rms(audio))
     whole = model.heads(model.features(levelled, found.tuning_semitones), ("onset",))["onset"]
     np.testing.assert_allclose(found.onset, tf.sigmoid(whole[0]), atol=1e-5)
-    assert lengths.count(2 * model.context_frames * 512) > len(lengths) / 2
+    assert lengths.count((2 * model.context_frames + 1) * 512) > len(lengths) / 2
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,8 @@ from countem_tf.evaluation.metrics import compare_notes
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.decode import decode_notes
 from countem_tf.inference.live_decode import LiveDecoder
-from countem_tf.inference.live_predict import predict_latest
+from countem_tf.inference.live_predict import LivePredictor, predict_latest
+from countem_tf.models.compact import CompactTranscriber
 from countem_tf.models.contract import NOTE_HEADS
 from countem_tf.models.onsets_frames import OnsetsAndFrames
 
@@ -63,6 +64,21 @@ def test_remembering_gives_what_listening_again_does(model, ahead, monkeypatch):
         np.testing.assert_allclose(heads[name], afresh[name], atol=2e-3)
         if ahead == model.context_frames:
             np.testing.assert_allclose(heads[name], plain[name], atol=2e-3)
+
+
+def test_a_stream_hears_the_same_pairs_of_frames_as_one_pass():
+    model = CompactTranscriber(channels=6, blocks=2, slow_channels=8, parts=["a"])
+    model.build()
+    rng = np.random.default_rng(0)
+    model.set_weights([w + rng.normal(0, 0.1, w.shape) for w in model.get_weights()])
+    model.target_rms, steps = None, rng.normal(0, 0.05, (16, 4096)).astype(np.float32)
+    predict = LivePredictor(model, model.context_frames, 0, with_parts=True)
+    onset, *_, part = np.concatenate([predict(step) for step in steps], axis=1)
+    whole, settled = model(steps.reshape(1, -1)), slice(model.context_frames, len(onset))
+    np.testing.assert_allclose(onset[settled], tf.sigmoid(whole["onset"])[0, settled], atol=1e-5)
+    np.testing.assert_allclose(
+        part[settled], tf.sigmoid(whole["part"])[0, settled, :, 0], atol=1e-5
+    )
 
 
 def test_any_blocks_at_any_rate_give_the_notes_of_the_whole_file(model):
