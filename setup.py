@@ -24,7 +24,7 @@ setup(
     },
     install_requires=[
         "absl-py>=2.0",
-        "av>=15.1",
+        "av>=19.2",
         "beautifulsoup4>=4.13",
         "filelock>=3.12",
         "h5py>=3.10",

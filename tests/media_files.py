@@ -15,7 +15,9 @@ def write_media(
         picture = video and container.add_stream(video, 10, width=32, height=32)
         sound = None
         if samples is not None:
-            sound = container.add_stream(codec, rate_hz, layout="stereo", bit_rate=128_000)
+            # At 44.1 kHz and 128 kbit/s, PyAV 19's MP3 encoder fails on silence.
+            bit_rate = 96_000 if codec == "libmp3lame" else 128_000
+            sound = container.add_stream(codec, rate_hz, layout="stereo", bit_rate=bit_rate)
         if picture:
             for index in range(10):
                 frame = av.VideoFrame.from_ndarray(np.zeros((32, 32, 3), np.uint8))

@@ -147,7 +147,7 @@ def _opened(path: Path, plan: Plan) -> Iterator[tuple[Any, Any, str]]:
         content: Any = SimpleNamespace(read=file.read, seek=seek, tell=file.tell)
         options = _OPTIONS | ({"ignore_length": "1"} if plan.is_unfinished else {})
         try:
-            container = av.open(content, "r", plan.demuxer, options, metadata_errors="replace")
+            container = av.open(content, "r", plan.demuxer, options)
         except (av.FFmpegError, OSError, OverflowError) as error:
             file.seek(4)
             if file.read(4) == b"ftyp":
@@ -170,7 +170,7 @@ def _sound_tracks(container: Any, plan: Plan) -> dict[int, Any]:
     tags = {tag for holder in (container, *tracks) for tag in holder.metadata}
     if tags & {"enc_key_id", "ASF_Protection_Type"}:
         raise AudioFault("is copy-protected (DRM). Give an unprotected recording.")
-    decodable = [(n, track) for n, track in enumerate(tracks, 1) if track.codec_context is not None]
+    decodable = [(n, track) for n, track in enumerate(tracks, 1) if track.cctx is not None]
     if not decodable:
         raise AudioFault(f"is copy-protected, or has an encoding that is unknown. {CONVERT}")
     default = av.stream.Disposition.default
@@ -188,17 +188,11 @@ def _packets(container: Any, kind: str, track: Any) -> Iterator[Any]:
 
 
 def _frames(packet: Any, kind: str) -> list[Any]:
-    """Not all packets decode: an MP3's tags are skipped, and an AMR's pauses become silence."""
+    """An MP3's tags come as packets that do not decode."""
     try:
         return packet.decode()
     except av.FFmpegError:
-        track = packet.stream
-        if track.codec.name.startswith("amr") and packet.duration:
-            zeros = np.zeros((1, round(packet.duration * track.time_base * track.rate)), np.float32)
-            pause = av.AudioFrame.from_ndarray(zeros, "fltp", "mono")
-            pause.sample_rate, pause.pts, pause.time_base = track.rate, packet.pts, track.time_base
-            return [pause]
-        if kind != "mp3" or not track.codec.name.startswith("mp3"):
+        if kind != "mp3" or not packet.stream.cctx.name.startswith("mp3"):
             raise
         return []
 
@@ -229,7 +223,7 @@ def _streamed_duration_s(path: Path, kind: str) -> float:
     if kind in ("asf", "avi", "matroska"):
         with suppress(av.FFmpegError), path.open("rb") as file:
             pipe: Any = SimpleNamespace(read=file.read)
-            container: Any = av.open(pipe, "r", kind, _OPTIONS, metadata_errors="replace")
+            container: Any = av.open(pipe, "r", kind, _OPTIONS)
             with container:
                 tracks_s = [s.duration * s.time_base for s in container.streams if s.duration]
                 seconds = float(max(tracks_s, default=(container.duration or 0) / av.time_base))
@@ -251,11 +245,11 @@ def _itunes_delay_s(container: Any, kind: str, track: Any) -> float:
 def _delay(container: Any, kind: str, opening: list[Any], origin_s: float, rate_hz: int) -> int:
     """By how many samples the timestamps are late, as a tag or the encoder's habits tell."""
     track = opening[0].stream
-    codec = track.codec.name
+    codec, track_hz = track.cctx.name, track.cctx.rate
     if kind == "mp3" and codec.startswith("mp3") and not track.start_time:
         # After leading padding, FFmpeg takes the frame that declares the length for sound.
         extra = opening[0].duration if _MP3_FRAME_COUNT.search(bytes(opening[0])) else 0
-        return _MP3_DELAY_SAMPLES + round(extra * track.time_base * track.rate)
+        return _MP3_DELAY_SAMPLES + round(extra * track.time_base * track_hz)
     # A container that allows for the delay starts the track early by it.
     if codec == "aac" and abs((opening[0].pts or 0) * track.time_base - origin_s) < 1e-3:
         usual = _AAC_DELAY_SAMPLES * any(b"Lavc" in bytes(packet) for packet in opening)
@@ -263,5 +257,5 @@ def _delay(container: Any, kind: str, opening: list[Any], origin_s: float, rate_
     if codec in ("wmav1", "wmav2") and container.metadata.get("encoder", "").startswith("Lavf"):
         # The decoder drops two frames, as Microsoft's encoder needs. FFmpeg's adds only one.
         middle_hz = 32_000 if codec == "wmav1" else 22_050
-        return -512 if track.rate <= 16_000 else -1024 if track.rate <= middle_hz else -2048
+        return -512 if track_hz <= 16_000 else -1024 if track_hz <= middle_hz else -2048
     return 0

@@ -132,12 +132,13 @@ def test_the_delay_in_an_itunes_tag_is_dropped_once(
 def test_the_pauses_of_a_voice_note_keep_their_length(
     tmp_path, magic, speech, comfort_noise, muxer
 ):
-    # Each frame is 20 ms: its kind, and so many bytes, of which any will decode to some noise.
+    # Each frame is 20 ms: its kind, and so many bytes, which decode to noise, faint if zeros.
     pause = [comfort_noise, (15, 0), (15, 0)]
     frames = 10 * pause + 20 * [speech] + pause + 20 * [speech] + 9 * pause
     noise = np.random.default_rng(0).bytes
     path = tmp_path / "a.amr"
-    path.write_bytes(magic + b"".join(bytes([kind << 3 | 4]) + noise(n) for kind, n in frames))
+    coded = [bytes([k << 3 | 4]) + (noise if (k, n) == speech else bytes)(n) for k, n in frames]
+    path.write_bytes(magic + b"".join(coded))
     if muxer:
         with av.open(str(path)) as source, av.open(str(path := tmp_path / "a.3gp"), "w") as target:
             track = target.add_stream_from_template(source.streams[0], opaque=True)
@@ -146,8 +147,8 @@ def test_the_pauses_of_a_voice_note_keep_their_length(
                 target.mux(packet)
     levels = read_audio(path).reshape(-1, 320).std(axis=1)
     assert len(levels) == len(frames)
-    assert levels[32:50].min() > 1e-4 and levels[55:73].min() > 1e-4
-    assert max(levels[:29].max(), levels[51], levels[74:].max()) < 1e-5
+    # The last pause is not looked at: its comfort noise is modelled on the sound before it.
+    assert max(levels[:29].max(), levels[51]) < 1e-3 < min(*levels[32:50], *levels[55:73])
 
 
 def test_a_dropout_does_not_move_later_notes(made):
@@ -160,7 +161,10 @@ def test_a_dropout_does_not_move_later_notes(made):
 )
 def test_a_truncated_file_is_named_so(made, kind):
     path = made(kind)
-    path.write_bytes(path.read_bytes()[: path.stat().st_size * 6 // 10])
+    data = path.read_bytes()
+    end = len(data) * 6 // 10
+    # ADTS declares no length, so a cut between two frames leaves a whole, shorter file.
+    path.write_bytes(data[: data.index(b"\xff\xf1", end) - 1 if kind == "adts" else end])
     with pytest.raises(InputError, match="truncated"):
         check_audio(path)
 
