@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -69,8 +69,8 @@ class Notes:
     #: Why a written note may not be played, or "", and whether it is likelier not to be.
     doubt: np.ndarray | None = None
     is_left_out: np.ndarray | None = None
-    #: No column, but `[presses, 2]`: when the sustain pedal goes down and up, where that is known.
-    pedal_s: np.ndarray | None = None
+    #: No column, but `[presses, 2]`: when the sustain pedal goes down and up.
+    pedal_s: np.ndarray = field(default_factory=lambda: np.zeros((0, 2)))
 
     @classmethod
     def of(

@@ -24,7 +24,7 @@ _logger = logging.getLogger(__name__)
 
 def arrange(source: Path, notes: Notes, choices: Choices) -> Sheet:
     """`source` names the notes in messages."""
-    spans_s = np.asarray(() if notes.pedal_s is None else notes.pedal_s, float)
+    spans_s = np.asarray(notes.pedal_s, float)
     notes = _checked(source, notes)
     is_rising = (np.diff(np.r_[0, spans_s.flat]) >= 0).all() and np.isfinite(spans_s).all()
     if spans_s.size and not (spans_s.shape[1:] == (2,) and is_rising):
@@ -43,7 +43,8 @@ def arrange(source: Path, notes: Notes, choices: Choices) -> Sheet:
         beats = Beats(time_s, index % meter.beats + 1, {0: meter})
     if np.ptp(to_beats(beats, np.r_[0, beats.time_s, notes.offset_s, spans_s.flat])) > _MOST_BEATS:
         raise InputError(f"{source}: is over {_MOST_BEATS:,} beats long. Split it, or check them.")
-    sheet = to_sheet(notes, beats, pedal_s=spans_s, key=choices.key, instrument=choices.instrument)
+    notes = replace(notes, pedal_s=spans_s)
+    sheet = to_sheet(notes, beats, key=choices.key, instrument=choices.instrument)
     return replace(sheet, has_pulse=found is not None)
 
 

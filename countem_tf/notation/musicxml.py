@@ -79,7 +79,7 @@ class _Staff:
         clefs = find_clefs(part, index, notes.pitch, sheet.bar[own], len(sheet.bars))
         voices: Sequence[list[Chord]] = [], []
         if len(own):
-            timing = sheet.onset[own], sheet.division[own], sheet.beats, sheet.pedal_s
+            timing = sheet.onset[own], sheet.division[own], sheet.beats, sheet.notes.pedal_s
             voices = to_voices(notes, *timing, part.instrument)
         by_bar = [_by_bar(voice, sheet.bars) for voice in voices]
         first, offset = _first_tick(sheet), Fraction(0)
@@ -262,7 +262,7 @@ class _Exporter(ScoreExporter):
 
 def _add_pedal(spanners: _Spanners, sheet: Sheet, anchors: list[tuple[int, Any]]) -> None:
     ticks, free = [tick for tick, _ in anchors], 0
-    spans_s = sheet.pedal_s[np.diff(sheet.pedal_s).ravel() > _LEAST_PEDAL_S]
+    spans_s = sheet.notes.pedal_s[np.diff(sheet.notes.pedal_s).ravel() > _LEAST_PEDAL_S]
     for down, up in TICKS * (to_beats(sheet.beats, spans_s) - [0, _PEDAL_LAG_BEATS]):
         first, last = max(bisect.bisect(ticks, down) - 1, free), bisect.bisect(ticks, up) - 1
         if first <= last:

@@ -37,11 +37,6 @@ class Sheet:
     has_pulse: bool = True
 
     @property
-    def pedal_s(self) -> np.ndarray:
-        """`[spans, 2]`: when the sustain pedal goes down and up."""
-        return np.zeros((0, 2)) if self.notes.pedal_s is None else self.notes.pedal_s
-
-    @property
     def meter(self) -> Meter:
         """That of the most bars."""
         return statistics.mode(bar.meter for bar in self.bars)
@@ -61,12 +56,7 @@ class Sheet:
 
 
 def to_sheet(
-    notes: Notes,
-    beats: Beats,
-    *,
-    pedal_s: np.ndarray | None = None,
-    key: Key | None = None,
-    instrument: str | None = None,
+    notes: Notes, beats: Beats, *, key: Key | None = None, instrument: str | None = None
 ) -> Sheet:
     """Takes at least one note. The metres and keys are those of `beats`, where it has any."""
     parts = to_parts(notes, instrument)
@@ -95,10 +85,7 @@ def to_sheet(
     else:
         keys = find_keys(notes, bar)
     beats = replace(beats, keys={starts[index]: key.sharps for index, key in keys.items()})
-    notes, fifths = (
-        replace(notes, staff=staff.astype(np.int16), pedal_s=pedal_s),
-        spell(notes, bar, keys),
-    )
+    notes, fifths = replace(notes, staff=staff.astype(np.int16)), spell(notes, bar, keys)
     return Sheet(notes, beats, parts, bars, keys, onset, division, bar, fifths)
 
 

@@ -57,8 +57,7 @@ def write_midi(
 
 def end_s(notes: Notes) -> float:
     """When the last key or the pedal is released; at least a second."""
-    pedal_s = () if notes.pedal_s is None else notes.pedal_s
-    return float(max(notes.offset_s.max(initial=1.0), np.max(pedal_s, initial=0)))
+    return float(max(notes.offset_s.max(initial=1.0), notes.pedal_s.max(initial=0)))
 
 
 def note_tracks(
@@ -81,7 +80,7 @@ def note_tracks(
         track += [mido.MetaMessage("midi_port", port=port)] if port else []
         known = int(own.column("program").max()) if name else -1
         if name and not own.may_be_pianos.any():
-            own = replace(own, pedal_s=None)
+            own = replace(own, pedal_s=own.pedal_s[:0])
         pool = _CHANNELS[place * each :][:each]
         track += _messages(own, to_ticks, pool, program if known < 0 else known, is_bent)
         tracks.append(track)
@@ -107,8 +106,7 @@ def _messages(
         messages += bend_range_messages(channel) if is_bent else []
     events = _note_events(notes, spans, channels)
     events += bend_events(notes, spans, channels, pool[-1], to_ticks) if is_bent else []
-    if notes.pedal_s is not None:
-        events += _pedal_events(np.rint(to_ticks(notes.pedal_s)), sorted(set(channels)))
+    events += _pedal_events(np.rint(to_ticks(notes.pedal_s)), sorted(set(channels)))
     now = 0
     for tick, _, fields in sorted(events, key=lambda event: event[:2]):
         # Every value is in range already, so mido need not check each message.

@@ -85,7 +85,7 @@ def test_a_played_pedal_is_a_mark_and_lengthens_no_note(tmp_path):
     write_tracks(tmp_path / "a.mid", track("", [(36, 72), 76, (43, 79), 84], controls=pedal))
     sheet = countem_tf.notate("a.mid", tempo=120)
     np.testing.assert_allclose(sheet.notes.offset_s - sheet.notes.onset_s, 400 / 960)
-    np.testing.assert_allclose(sheet.pedal_s, [[100 / 960, 1900 / 960]])
+    np.testing.assert_allclose(sheet.notes.pedal_s, [[100 / 960, 1900 / 960]])
     assert "<pedal" in (tmp_path / "sheets/a.musicxml").read_text("utf-8")
     assert np.allclose(read_notes("sheets/a.mid").offset_s[:4], 1900 / 960, atol=0.002)
 

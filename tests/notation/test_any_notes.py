@@ -38,10 +38,10 @@ def random_sheet(seed):
     meter = METERS[rng.integers(len(METERS))]
     lengths = rng.choice([meter.beats if meter else 4] * 8 + [1, 2, 5], 40)
     place = np.concatenate([np.arange(length) + 1 for length in lengths])[rng.integers(4) :]
+    pedal_s = np.sort(rng.uniform(0, onset_s[-1] + 2, 2 * rng.integers(5))).reshape(-1, 2)
     return to_sheet(
-        notes,
+        replace(notes, pedal_s=pedal_s),
         Beats(time_s, place[: len(time_s)], meter and {0: meter}),
-        pedal_s=np.sort(rng.uniform(0, onset_s[-1] + 2, 2 * rng.integers(5))).reshape(-1, 2),
         key=Key(int(rng.integers(-7, 8))) if rng.random() < 0.3 else None,
         instrument=(None, *INSTRUMENTS)[rng.integers(4)],
     )

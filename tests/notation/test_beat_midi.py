@@ -9,9 +9,11 @@ from countem_tf.notation.midi import write_beat_midi
 from countem_tf.notes import Notes
 
 
-def written(tmp_path, beats, pedal_s=None):
+def written(tmp_path, beats, pedal_s=()):
     onset_s = np.sort(np.random.default_rng(0).uniform(0, beats.time_s[-1] + 3, 40))
-    notes = Notes.of(onset_s, onset_s + 0.2, 40 + np.arange(40), pedal_s=pedal_s)
+    notes = Notes.of(
+        onset_s, onset_s + 0.2, 40 + np.arange(40), pedal_s=np.reshape(pedal_s, (-1, 2))
+    )
     write_beat_midi(tmp_path / "a.mid", notes, beats)
     song = pretty_midi.PrettyMIDI(str(tmp_path / "a.mid"))
     found = sorted((note.start, note.end) for note in song.instruments[0].notes)

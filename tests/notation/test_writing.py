@@ -158,7 +158,7 @@ def test_known_hands_are_kept(write, hands):
 
 def test_the_pedal_is_marked_at_the_chords_that_it_holds(write):
     pedal_s = FIRST_S + BEAT_S * np.array([[0.2, 2.05], [2.2, 3.9]])
-    path = write(played("C2+E5:1 C3+G5:1 G2+D5:1 G3+G5:1"), pedal_s=pedal_s)
+    path = write(played("C2+E5:1 C3+G5:1 G2+D5:1 G3+G5:1").changed(pedal_s=pedal_s))
     marks = [
         element.get("type") or element.text
         for element in ElementTree.parse(path).iter()

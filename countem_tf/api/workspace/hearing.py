@@ -100,7 +100,7 @@ def keep_hearing(
             partial,
             rows=hearing.notes.rows().round(3),
             part=hearing.notes.column("part").astype(str),
-            pedal_s=np.zeros((0, 2)) if hearing.notes.pedal_s is None else hearing.notes.pedal_s,
+            pedal_s=hearing.notes.pedal_s,
             onset_levels=hearing.onset_levels,
             values=json.dumps(values),
         )
