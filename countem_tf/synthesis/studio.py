@@ -70,7 +70,12 @@ def through_codec(rng: Generator, audio: np.ndarray) -> np.ndarray:
     """Saved as MP3 or Ogg Vorbis at some quality, and read back."""
     stream = io.BytesIO()
     kind, level = pick(rng, ("MP3", "OGG")), rng.uniform(0.2, 0.9)
-    soundfile.write(stream, audio, SAMPLE_RATE_HZ, format=kind, compression_level=level)
+    with soundfile.SoundFile(
+        stream, "w", SAMPLE_RATE_HZ, 1, format=kind, compression_level=level
+    ) as file:
+        # Vorbis copies its first block onto the stack, which two minutes overflow.
+        for block in np.array_split(audio, 1 + len(audio) // 2**18):
+            file.write(block)
     stream.seek(0)
     return np.resize(soundfile.read(stream, dtype="float32")[0], len(audio))
 

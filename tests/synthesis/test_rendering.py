@@ -104,6 +104,14 @@ def test_neither_the_studio_nor_a_codec_moves_an_attack(seed):
     )
 
 
+def test_a_recording_of_minutes_goes_through_the_codecs():
+    tone = 0.3 * np.sin(np.arange(160 * 16000, dtype=float) / 8).astype(np.float32)
+    for seed in range(2):  # one for each codec
+        assert (
+            np.corrcoef(tone, studio.through_codec(np.random.default_rng(seed), tone))[0, 1] > 0.99
+        )
+
+
 @pytest.mark.parametrize("scene", scenes.SCENES)
 def test_parts_stay_in_their_instruments_range_and_the_clip(scene):
     for seed in range(15):
