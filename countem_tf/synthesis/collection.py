@@ -16,12 +16,14 @@ from countem_tf.notes import Notes
 from countem_tf.scores.musicxml.reader import read_programs
 from countem_tf.scores.read import MUSICXML_SUFFIXES, read_notes
 from countem_tf.synthesis.curves import pick
-from countem_tf.synthesis.instruments import INSTRUMENTS, PIANO, Instrument
+from countem_tf.synthesis.instruments import BLOWN, BOWED, INSTRUMENTS, PIANO, Instrument
 from countem_tf.synthesis.interpretation import interpret
 from countem_tf.synthesis.scenes import Part
 from countem_tf.system.file_tree import file_digest, visible_files
 
 _MIDI_SUFFIXES = (".mid", ".midi", ".kar", ".rmi")
+# If every tune over a piano were sung, a model would take an accompanied violin for a voice.
+_PLAYED_SONGS_SHARE = 0.4
 _logger = logging.getLogger(__name__)
 
 
@@ -56,7 +58,10 @@ def read_collection(folder: Path) -> tuple[Music, ...]:
 
 
 def draw_excerpt(rng: Generator, collection: Sequence[Music], seconds: float) -> list[Part]:
-    """`seconds` of a random file from one of its notes on, each part with its own instrument."""
+    """`seconds` of a random file from one of its notes on, with its own instruments.
+
+    A sung part is now and then played instead.
+    """
     # A long work is drawn more often than a short one, but does not drown it.
     weights = np.sqrt([sum(len(notes) for _, notes in music.parts) for music in collection])
     music = collection[rng.choice(len(collection), p=weights / weights.sum())]
@@ -70,8 +75,17 @@ def draw_excerpt(rng: Generator, collection: Sequence[Music], seconds: float) ->
         rows = rows[(rows[:, 0] > 0) & (rows[:, 0] < seconds - 0.1)]
         rows[:, 1] = np.clip(rows[:, 1], rows[:, 0] + 0.04, seconds)
         if len(playable := Notes.from_rows(rows).on_keyboard()):
-            excerpt.append((replace(instrument, pedal=instrument.pedal.later(lead_s)), playable))
+            player = _singer_or_player(rng, instrument, playable)
+            excerpt.append((replace(player, pedal=player.pedal.later(lead_s)), playable))
     return excerpt
+
+
+def _singer_or_player(rng: Generator, instrument: Instrument, notes: Notes) -> Instrument:
+    if instrument.family != "sung" or rng.random() > _PLAYED_SONGS_SHARE:
+        return instrument
+    low, high = notes.pitch.min(), notes.pitch.max()
+    fitting = [i for i in (*BOWED, *BLOWN) if i.lowest_pitch <= low and high <= i.highest_pitch]
+    return pick(rng, fitting or [instrument])
 
 
 def _from(notes: Notes, start_s: float) -> Notes:

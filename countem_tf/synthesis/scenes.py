@@ -113,7 +113,7 @@ SCENES: dict[str, tuple[float, Callable[[Generator, Piece], list[Part]]]] = {
         ),
     ),
     "blown": (
-        9,
+        13,
         lambda rng, piece: _solo(
             rng, piece, pick(rng, (*instruments.BLOWN, *[instruments.FLUTE] * 2))
         ),

@@ -50,6 +50,16 @@ def test_printed_music_gets_timing_and_dynamics_and_stays_together(tmp_path):
     assert max(tempos) > 1.2 * min(tempos)
 
 
+def test_a_song_is_mostly_sung_and_else_played_within_an_instruments_range(tmp_path):
+    (tmp_path / "a.musicxml").write_text(SONG)
+    collection, rng = read_collection(tmp_path), np.random.default_rng(0)
+    parts = [part for _ in range(100) for part in draw_excerpt(rng, collection, 4)]
+    tunes = [(who, notes) for who, notes in parts if who.family != "struck"]
+    assert {who.part for who, _ in tunes} == {"voice", "bowed", "blown"}
+    assert 0.5 < np.mean([who.part == "voice" for who, _ in tunes]) < 0.8
+    assert all(who.highest_pitch >= n.pitch.max() for who, n in tunes if who.part != "voice")
+
+
 def test_midi_is_played_as_it_stands(tmp_path):
     onset_s = np.arange(40) * 0.25
     write_midi(tmp_path / "a.mid", Notes.of(onset_s, onset_s + 0.2, [60] * 40, 99), program=73)
