@@ -83,6 +83,8 @@ def separate(notes, part, facts):
         first, last = (round(time_s * facts["frame_rate_hz"]) for time_s in (onset_s, offset_s))
         frames = part[min(first, len(part) - 1) :][: np.clip(last - first, 1, facts["part_frames"])]
         evidence.append(frames[:, pitch - facts["lowest_pitch"]].mean(axis=0))
+    if notes and "least_share" in facts:  # the parts are families of instruments
+        evidence = np.where(is_present(np.array(notes), np.array(evidence), facts), evidence, -1)
     by_end = sorted(range(len(notes)), key=lambda index: notes[index][1:3])
     ends_s, played = [notes[index][1] for index in by_end], [[] for _ in facts["parts"]]
     for note, own in zip(notes, evidence, strict=True):
@@ -95,7 +97,24 @@ def separate(notes, part, facts):
             line += facts["line_weight"] * (onset_s < note[0]) * say * evidence[index]
         for index in {line.argmax(), *np.flatnonzero(own > facts["unison_threshold"])}:
             played[index].append(note)
-    return dict(zip(facts["parts"], zip(facts["programs"], played, strict=True), strict=True))
+    tracks = zip(facts["parts"], facts["programs"], played, strict=True)
+    return {name: (program, own) for name, program, own in tracks if own} or {"": (0, [])}
+
+
+def is_present(notes, evidence, facts):
+    """The likeliest family, and those that are heard surely, or beside another, for long enough."""
+    onset_s, offset_s, family = notes[:, 0], notes[:, 1], evidence.argmax(axis=1)
+    length_s, is_apart = offset_s - onset_s, evidence.max(axis=1) > facts["sure_evidence"]
+    for index, middle_s in enumerate((onset_s + offset_s) / 2):
+        sounding = family[(onset_s < middle_s) & (middle_s <= offset_s)]
+        is_apart[index] |= (sounding != family[index]).any()
+    apart_s = np.eye(evidence.shape[1])[family] * (is_apart * length_s)[:, None]
+    sums_s = np.pad(apart_s.cumsum(axis=0), [(1, 0), (0, 0)])
+    within_s = sums_s[np.searchsorted(onset_s, onset_s + facts["window_s"])] - sums_s[:-1]
+    window_s = min(facts["window_s"], offset_s.max() - onset_s[0])
+    found = within_s.max(axis=0) > facts["least_share"] * window_s
+    found[(length_s @ evidence).argmax()] = True
+    return found
 
 
 def write_midi(path, tracks):

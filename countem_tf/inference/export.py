@@ -10,7 +10,7 @@ import tensorflow as tf
 from countem_tf.inference.chunks import join_steps, plan_chunks, predict_chunk, to_whole
 from countem_tf.inference.decode import decode_rows
 from countem_tf.inference.following import follow_recording
-from countem_tf.inference.parts import evidence, who_plays
+from countem_tf.inference.parts import share_out
 from countem_tf.models.contract import EXPORTING, Heads, State, Transcriber
 from countem_tf.system.atomic import atomic_path
 from countem_tf.system.scratch import plain_temporary_folder
@@ -31,7 +31,7 @@ def export_model(model: Transcriber, output_dir: Path) -> None:
         heads = _predict(model, audio)
         outputs = {"onset_probabilities": heads["onset"], "notes": decode_rows(model, heads)}
         if model.parts:
-            played = who_plays(outputs["notes"], evidence(model, heads["part"], outputs["notes"]))
+            played = share_out(model, heads["part"], outputs["notes"])
             outputs |= {"parts": played, "part_names": tf.constant([*model.parts])}
         return outputs
 

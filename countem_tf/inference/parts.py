@@ -2,7 +2,7 @@
 
 A note's evidence is the mean of the part head over its first frames. Each note that ends where
 this one begins then speaks for its own part, and more so the nearer its pitch, so a line stays on
-its track. Only earlier notes speak, so a stream gives the same parts.
+its track. Only earlier notes speak, so a stream tells players apart as a file does.
 """
 
 from collections.abc import Sequence
@@ -13,8 +13,10 @@ import tensorflow as tf
 from countem_tf.errors import InputError
 from countem_tf.inference.activations import Activations
 from countem_tf.inference.options import NoteOptions
+from countem_tf.inference.presence import is_present
 from countem_tf.models.contract import Transcriber
 from countem_tf.notes import LOWEST_PITCH, Notes
+from countem_tf.scores.families import are_families
 from countem_tf.scores.parts import find_parts
 from countem_tf.scores.unisons import merge_unisons
 from countem_tf.timing import seconds_to_frames
@@ -41,9 +43,16 @@ def check_parts(model: Transcriber, wanted: Sequence[str]) -> list[str]:
 def separate(model: Transcriber, activations: Activations, notes: Notes) -> Notes:
     """The notes with their parts. A unison gives a note to each."""
     with tf.device("CPU"):
-        rows = tf.constant(notes.rows())
-        played = who_plays(rows, evidence(model, activations.part, rows))
+        played = share_out(model, activations.part, tf.constant(notes.rows()))
     return with_parts(model, notes, played.numpy())
+
+
+def share_out(model: Transcriber, part: tf.Tensor, rows: tf.Tensor) -> tf.Tensor:
+    """`who_plays` in a whole recording, where only the families that are present get notes."""
+    heard = evidence(model, part, rows)
+    if are_families(model.parts):
+        heard = tf.where(is_present(rows, heard), heard, -1)
+    return who_plays(rows, heard)
 
 
 def keep_parts(model: Transcriber, notes: Notes, options: NoteOptions) -> Notes:

@@ -15,13 +15,14 @@ from typing import Any
 import tensorflow as tf
 
 from countem_tf.audio.level import BLOCK_SAMPLES
-from countem_tf.inference import measures, parts
+from countem_tf.inference import measures, parts, presence
 from countem_tf.inference.chunks import to_activations
 from countem_tf.inference.decode import PEAK_RADIUS_S, SLOW_START_S, shortest_note_s, whole_frames
 from countem_tf.inference.following import follow_recording
 from countem_tf.models.contract import NOTE_HEADS, Heads, Transcriber
 from countem_tf.models.portable import dft_power
 from countem_tf.notes import LOWEST_PITCH
+from countem_tf.scores.families import are_families
 from countem_tf.system.scratch import plain_temporary_files
 from countem_tf.timing import SAMPLE_RATE_HZ, seconds_to_frames
 
@@ -116,6 +117,11 @@ def _metadata(model: Transcriber) -> dict[str, Any]:
 
 
 def _of_parts(model: Transcriber) -> dict[str, Any]:
+    of_families = {
+        "sure_evidence": presence.SURE_EVIDENCE,
+        "least_share": presence.LEAST_SHARE,
+        "window_s": presence.WINDOW_S,
+    }
     return {
         "parts": model.parts,
         "programs": model.programs,
@@ -126,4 +132,5 @@ def _of_parts(model: Transcriber) -> dict[str, Any]:
         "leap_semitones": parts.LEAP_SEMITONES,
         "line_weight": parts.LINE_WEIGHT,
         "unison_threshold": parts.UNISON_THRESHOLD,
+        **(of_families if are_families(model.parts) else {}),
     }
