@@ -30,6 +30,8 @@ from countem_tf.training.step import Trainer
 settings, rng = RunSettings(run_dir="unused"), np.random.default_rng(0)
 trainer = Trainer(model, model.em_heads, tf.distribute.get_strategy(), settings)
 batch = {name: rng.random((4, 96, 88), "f") for name in (*model.em_heads, "weight")}
+batch["part"] = rng.random((4, 96, 88, len(model.parts)), "f")
+batch["pedal"] = rng.random((4, 96, 1), "f")
 batch["audio"] = rng.standard_normal((4, 95 * 512), "f") / 10
 start, predictor = [variable.numpy() for variable in trainer.variables], Predictor(model)
 for _ in range(5):

@@ -171,7 +171,7 @@ def test_steps_equal_the_forward_pass(num_frames):
     model = countem_tf.load_model()
     audio = np.random.default_rng(2).normal(0, 0.1, (1, num_frames * 512 - 1)).astype(np.float32)
     whole = model.heads(model.features(audio, 0.3), model.all_heads)
-    (step, state), parts = model.stepper(tf.constant(audio), tf.constant(0.3)), []
+    (step, state), parts = model.stepper(tf.constant(audio), tf.constant(0.3), model.all_heads), []
     for start in range(0, num_frames, 32):
         stop = min(start + 32, num_frames)
         heads, state = step(start, stop, state, stop == num_frames)
